@@ -1,0 +1,68 @@
+"""Discrete-time epidemic models, run and analysed from their printed equations."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from epicore.errors import InputError, SolverError
+
+if TYPE_CHECKING:
+    from epicore.analysis.chaos import lyapunov_exponents
+    from epicore.analysis.elimination import equilibrium_equation, equilibrium_polynomial
+    from epicore.analysis.equilibria import equilibria
+    from epicore.analysis.fit import fit
+    from epicore.analysis.stability import jacobian
+    from epicore.analysis.threshold import threshold
+    from epicore.cases import read_cases
+    from epicore.engine.simulate import simulate
+    from epicore.engine.sweep import sweep
+    from epicore.model.flows import Flows
+    from epicore.model.model import Model
+    from epicore.model.parameters import Periodic
+
+__version__ = "0.1.0"
+__all__ = [
+    "Flows",
+    "InputError",
+    "Model",
+    "Periodic",
+    "SolverError",
+    "equilibria",
+    "equilibrium_equation",
+    "equilibrium_polynomial",
+    "fit",
+    "jacobian",
+    "lyapunov_exponents",
+    "read_cases",
+    "simulate",
+    "sweep",
+    "threshold",
+]
+
+# Loaded on first use: sympy, numba and xarray take seconds to import, and `epicore --help` needs none of them.
+_HOMES = {
+    "Flows": "model.flows",
+    "Model": "model.model",
+    "Periodic": "model.parameters",
+    "equilibria": "analysis.equilibria",
+    "equilibrium_equation": "analysis.elimination",
+    "equilibrium_polynomial": "analysis.elimination",
+    "fit": "analysis.fit",
+    "jacobian": "analysis.stability",
+    "lyapunov_exponents": "analysis.chaos",
+    "read_cases": "cases",
+    "simulate": "engine.simulate",
+    "sweep": "engine.sweep",
+    "threshold": "analysis.threshold",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'epicore' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"epicore.{_HOMES[name]}"), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Running a model: code generation, the cache, single runs and sweeps."""

@@ -1,0 +1,125 @@
+"""Printed claims beside recomputed ones. Each constructor works its verdict out; none can be handed one."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+from typing import Any, Literal
+
+import sympy as sp
+
+from epicore.errors import InputError
+
+Evidence = Literal["exact", "numeric"]
+Verdict = Literal["reproduced", "differs", "unchecked"]
+VERDICTS: tuple[Verdict, ...] = ("reproduced", "differs", "unchecked")
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One entry of the ledger. Its text is plain Unicode, fit for a terminal.
+
+    `headline` is one sentence for the opening of the findings page; only a claim that differs keeps it.
+    """
+
+    id: str
+    where: str
+    printed: str
+    computed: str
+    verdict: Verdict
+    evidence: Evidence
+    note: str = ""
+    headline: str = ""
+
+    def record(self, paper: str) -> dict[str, str]:
+        """The entry as `epicore check --json` prints it."""
+        return {"paper": paper} | {name: text for name, text in vars(self).items() if name != "headline"}
+
+
+def read_printed(printed: str) -> Decimal:
+    """A number as printed, with its digits kept."""
+    try:
+        value = Decimal(printed.replace("−", "-"))
+    except InvalidOperation:
+        value = Decimal("NaN")
+    if not value.is_finite() or abs(value.adjusted()) > 300:
+        raise InputError(f"{printed!r} is not a printed number. Write it like 1.0714 or 3.9e-5.")
+    return value
+
+
+def agrees(printed: str, computed: float) -> bool:
+    """Whether `computed`, rounded or cut off at the last printed digit, gives `printed`."""
+    shown = read_printed(printed)
+    if not math.isfinite(computed):
+        return False
+    # Fourteen digits, so that 0.29999999999999993 is not cut off to 0.2.
+    value = Decimal(f"{computed:.13e}")
+    unit = Decimal(1).scaleb(int(shown.as_tuple().exponent))
+    cut_off = value * shown >= 0 and 0 <= abs(value) - abs(shown) < unit
+    return cut_off or abs(value - shown) <= unit / 2
+
+
+def outcome(
+    id: str,
+    where: str,
+    printed: str,
+    computed: str,
+    holds: bool,
+    *,
+    evidence: Evidence = "numeric",
+    note: str = "",
+    if_differs: str = "",
+    headline: str = "",
+) -> Claim:
+    """A statement that a calculation bears out or not.
+
+    `if_differs` gives the likely cause and says whether the conclusion survives. It joins `note` only when needed.
+    """
+    if holds:
+        return Claim(id, where, printed, computed, "reproduced", evidence, note)
+    return Claim(id, where, printed, computed, "differs", evidence, f"{note} {if_differs}".strip(), headline)
+
+
+def number(id: str, where: str, printed: str, computed: Any, **remarks: Any) -> Claim:
+    """A printed number. The evidence is exact if `computed` is a sympy number with no float in it."""
+    exact = isinstance(computed, sp.Expr) and not computed.has(sp.Float)
+    digits = max(len(read_printed(printed).as_tuple().digits) + 2, 5)
+    value = float(computed)
+    remarks.setdefault("evidence", "exact" if exact else "numeric")
+    return outcome(id, where, printed, f"{value:.{digits}g}", agrees(printed, value), **remarks)
+
+
+def formula(id: str, where: str, name: str, printed: Any, derived: Any, **remarks: Any) -> Claim:
+    """A printed expression or matrix against the derived one. `name` says in words what it is."""
+    gaps = [_simplified(gap) for gap in sp.Matrix([printed]) - sp.Matrix([derived])]
+    left = [str(gap) for gap in gaps if gap != 0]
+    difference = ", ".join(left)
+    unequal = f"printed − derived = {difference}" if len(difference) <= 80 else "not identical to the derived form"
+    computed = unequal if left else "identical to the derived form"
+    return outcome(id, where, name, computed, not left, evidence="exact", **remarks)
+
+
+def _simplified(gap: sp.Expr) -> sp.Expr:
+    gap = sp.together(gap)
+    if sp.expand(sp.numer(gap)) == 0:
+        return sp.S.Zero
+    return sp.factor(gap) if gap.is_rational_function() else sp.simplify(gap)
+
+
+def theorem(
+    id: str, where: str, printed: str, trials: Iterable[bool | None], *, if_unchecked: str = "", **remarks: Any
+) -> Claim:
+    """A theorem tried on instances: each trial is None if it misses the hypotheses, else whether it held."""
+    counts = Counter(None if trial is None else bool(trial) for trial in trials)
+    met = counts[True] + counts[False]
+    tally = f"{met} of {counts.total()} instances met the hypotheses"
+    if not met:
+        return Claim(id, where, printed, tally, "unchecked", "numeric", if_unchecked or "No instance could test it.")
+    result = f"it failed in {counts[False]}" if counts[False] else "it held in all"
+    return outcome(id, where, printed, f"{tally}; {result}", not counts[False], **remarks)
+
+
+def unchecked(id: str, where: str, printed: str, reason: str) -> Claim:
+    """A claim that cannot be put to a calculation."""
+    return Claim(id, where, printed, "", "unchecked", "numeric", reason)
