@@ -1,0 +1,70 @@
+"""A figure as three files: the picture twice, and the numbers in it."""
+
+import io
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from epicore.errors import InputError
+
+Data = pd.DataFrame | pd.Series | Mapping[Any, pd.DataFrame | pd.Series]
+
+
+def file_stem(name: str) -> str:
+    """A paper's figure "4.1" is fig4.1; one of ours, "lyapunov", is extra-lyapunov."""
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,80}", name):
+        raise InputError(f"a figure's name is made of letters, digits, '.', '_' and '-', unlike {name!r}.")
+    return f"fig{name}" if name[0].isdigit() else f"extra-{name}"
+
+
+def figure_files(figure: Figure, stem: str, data: Data, description: str) -> dict[str, bytes]:
+    """The PNG, PDF and CSV, byte for byte the same on every run."""
+    _check_labels(figure, stem)
+    png, pdf = io.BytesIO(), io.BytesIO()
+    figure.savefig(png, format="png", metadata={"Description": description})
+    figure.set_layout_engine("none")  # The layout is settled, and is slow to work out again.
+    figure.savefig(pdf, format="pdf", metadata={"Subject": description, "CreationDate": None})
+    return {f"{stem}.png": png.getvalue(), f"{stem}.pdf": pdf.getvalue(), f"{stem}.csv": _csv(data, stem)}
+
+
+def _check_labels(figure: Figure, stem: str) -> None:
+    """A diagram (axes turned off) needs nothing, and a colour bar serves as a legend."""
+    bars = [ax for ax in figure.axes if hasattr(ax, "_colorbar")]
+    plots = [ax for ax in figure.axes if ax.axison and ax.get_visible() and ax not in bars]
+    for number, ax in enumerate(plots, 1):
+        labels = {
+            "x": [figure.get_supxlabel(), *(other.get_xlabel() for other in ax.get_shared_x_axes().get_siblings(ax))],
+            "y": [figure.get_supylabel(), *(other.get_ylabel() for other in ax.get_shared_y_axes().get_siblings(ax))],
+        }
+        for axis, texts in labels.items():
+            if not any(texts):
+                raise InputError(f"{stem}: panel {number} has no label on its {axis} axis.")
+    if plots and not (bars or figure.legends or any(ax.get_legend() for ax in figure.axes)):
+        raise InputError(f"{stem} has no legend or colour bar.")
+
+
+def _csv(data: Data, stem: str) -> bytes:
+    if isinstance(data, Mapping):
+        parts = {str(label): _flat(part) for label, part in data.items()}
+        table = pd.concat(parts, names=["series"]).reset_index(level=0) if parts else pd.DataFrame()
+    else:
+        table = _flat(data)
+    if table.empty:
+        raise InputError(f"{stem} has no data to save.")
+    table = table.apply(lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(_inert))
+    return table.rename(columns=_inert).to_csv(index=False, lineterminator="\n").encode()
+
+
+def _flat(data: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    """The index becomes a column, unless it only counts the rows."""
+    table = pd.DataFrame(data)
+    counts_rows = table.index.name is None and pd.api.types.is_integer_dtype(table.index)
+    return table.reset_index(drop=counts_rows or table.index.name in table.columns)
+
+
+def _inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+@-]|[\t\r]", cell) else cell
