@@ -1,0 +1,154 @@
+"""Which row is the header, and where a table keeps its dates."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from epicore.cases.files import Row
+from epicore.cases.numbers import MISSING, is_number
+from epicore.cases.periods import is_date, parse
+from epicore.cases.words import COUNT, MONTHS, PARTS, TIME, TOTAL, fold, name_words
+
+SAMPLE_ROWS = 200
+COMMENT = re.compile("#(?!N/A)|//")
+
+# The columns that together date a row, by the part that each holds: {"date": 0}, or {"year": 3, "week": 4}.
+Clock = dict[str, int]
+
+_PART_VALUE = re.compile(r"([a-z]{1,8}\.? ?)?\d\d?(\.0)?")
+_WEEK_HEADING = re.compile(r"(?:w|wk|week|kw|woche|semaine|semana)[ ._-]?(\d\d?)")
+_NUMBERED = re.compile(r"[mM]?(\d\d?)")
+_CLOCKS = [("year", "month", "day"), ("year", "week"), ("year", "month"), ("year", "quarter"), ("year",)]
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str]
+    header: int  # its row number, or that before the first row where there is no header
+    clocks: list[Clock]  # each way to date a row; just {} where the headings are whole dates
+    across: dict[int, str]  # in a wide table, the date or part of one that heads each column of counts
+
+    def is_data(self, cells: list[str]) -> bool:
+        columns = [column for clock in self.clocks for part, column in clock.items() if part in ("date", "year")]
+        test = is_date if columns else is_number
+        return any(test(cells[column]) for column in columns or self.across if column < len(cells))
+
+
+def find_layout(sample: list[Row], named: Sequence[str]) -> Layout | None:
+    """The layout under the likeliest header among the first rows. `named` are the date columns that the user gave."""
+    best, best_rank, start = None, (0, 0), len(sample)
+    rows = [(number, _trimmed(cells)) for number, cells in sample]
+    for index, (number, cells) in enumerate(rows):
+        if index >= start:
+            break
+        if len(cells) < 2:
+            continue
+        below = [(at, row) for at, (_, row) in enumerate(rows) if at > index and not COMMENT.match(row[0])]
+        body = [row for _, row in below if len(row) > 1][:40] or [row for _, row in below]
+        names = [COMMENT.sub("", cells[0], 1).strip() if COMMENT.match(cells[0]) else cells[0], *cells[1:]]
+        layout = _layout(names, number, body, named)
+        if layout is None and best is None and not COMMENT.match(cells[0]) and any(map(is_number, cells)):
+            layout = _layout([""] * len(cells), number - 1, [cells, *body], named)
+            if layout and layout.is_data(cells) and not _is_label(cells[0]):
+                return layout
+            continue
+        data = [at for at, row in below[:60] if layout and layout.is_data(row)]
+        if layout is None or not data:
+            continue
+        # A title can pass for a header, but it fits the columns less well, or lies further from them.
+        width = max(len(rows[at][1]) for at in data)
+        labels = sum(column in layout.across or _is_label(name) for column, name in enumerate(names[:width]))
+        timely = any(TIME.fullmatch(name_words(name)) for name in names)
+        rank = (2 * (labels + timely) - abs(len(names) - width) - bool(COMMENT.match(cells[0])), index - data[0])
+        if best is None or rank > best_rank:
+            best, best_rank = layout, rank
+            start = next((at for at in data if at + 1 in data), data[0])
+    return best
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max(column for column, cell in enumerate(cells) if cell) + 1]
+
+
+def _is_label(text: str) -> bool:
+    return fold(text) not in MISSING and not is_number(text) and not is_date(text)
+
+
+def _is_month(text: str) -> bool:
+    return fold(text).rstrip(".*") in MONTHS
+
+
+def _is_year(text: str) -> bool:
+    return (parse(text) or "?")[0] == "Y"
+
+
+def _layout(names: list[str], header: int, body: list[list[str]], named: Sequence[str]) -> Layout | None:
+    def holds(column: int, test: Callable[[str], object]) -> bool:
+        cells = [row[column] for row in body if column < len(row) and row[column]]
+        cells = [cell for cell in cells if not TOTAL.search(fold(cell))]
+        return bool(cells) and 2 * sum(bool(test(cell)) for cell in cells) >= len(cells)
+
+    headings = {column: name for column, name in enumerate(names) if is_date(name)}
+    dates, unnamed, parts = [], [], dict[str, int]()
+    for column, name in enumerate(names):
+        words = name_words(name)
+        if column in headings or is_number(name) or _is_month(name) or _WEEK_HEADING.fullmatch(words):
+            continue
+        part = next((part for part, pattern in PARTS.items() if pattern.search(words)), None)
+        if named and fold(name) not in map(fold, named):
+            continue
+        if not named and COUNT.search(words) and holds(column, is_number):  # "Cases this week"
+            continue
+        if part == "year" and holds(column, _is_year):
+            parts.setdefault("year", column)
+        elif holds(column, is_date):
+            # 2015 or 201502 may as well be a count, unless the column's name says otherwise.
+            (dates if TIME.search(words) or not holds(column, is_number) else unnamed).append(column)
+        elif holds(column, _is_month):
+            parts.setdefault("month", column)
+        elif part and part != "year" and holds(column, lambda cell: _PART_VALUE.fullmatch(fold(cell))):
+            parts.setdefault(part, column)
+        elif named and len(named) > 1:
+            parts.setdefault("day" if "month" in parts else "month", column)
+    if not dates and "year" not in parts and unnamed and (named or unnamed[0] == 0):
+        if holds(unnamed[0], _is_year):
+            parts["year"] = unnamed[0]
+        else:
+            dates = unnamed[:1]
+
+    if across := _part_headings(names, parts, bool(dates)):
+        return Layout(names, header, [{"year": parts["year"]}], across)
+    if len(set(headings.values())) > 1:
+        years = all(map(_is_year, headings.values()))
+        within = {part: parts[part] for part in ("week", "month", "quarter") if part in parts}
+        if years and within and "year" not in parts:
+            return Layout(names, header, [dict([next(iter(within.items()))])], headings)
+        dated = any(holds(column, lambda cell: is_date(cell) and not is_number(cell)) for column in list(headings)[:3])
+        if not dated and not (years and dates):
+            return Layout(names, header, [{}], headings)
+    clocks = [{"date": column} for column in dates]
+    for wanted in _CLOCKS:
+        if parts.keys() >= set(wanted) and not any(clock.keys() >= set(wanted) for clock in clocks):
+            clocks.append({part: parts[part] for part in wanted})
+    if len(clocks) > 1 and clocks[-1].keys() == {"year"}:
+        clocks.pop()
+    if not clocks or any(re.match(r"\d", names[column]) for clock in clocks for column in clock.values()):
+        return None
+    if any(names) and len(headings) == 1 and any(map(is_number, names)):
+        return None
+    return Layout(names, header, clocks, {})
+
+
+def _part_headings(names: list[str], parts: Clock, dated: bool) -> dict[int, str]:
+    """The columns of a table with a row per year and a column per month or week."""
+    if parts.keys() != {"year"}:
+        return {}
+    months = {column: name for column, name in enumerate(names) if _is_month(name)}
+    weeks = {column: name for column, name in enumerate(names) if _WEEK_HEADING.fullmatch(fold(name))}
+    if len(months) > 1 or len(weeks) > 1:
+        return months or {column: name.replace("_", " ") for column, name in weeks.items()}
+    numbered = {column: int(match[1]) for column, name in enumerate(names) if (match := _NUMBERED.fullmatch(name))}
+    unit = {12: "month", 52: "week", 53: "week"}.get(len(numbered))
+    if unit and not dated and sorted(numbered.values()) == list(range(1, len(numbered) + 1)):
+        return {column: f"{unit} {number}" for column, number in numbered.items()}
+    return {}

@@ -1,0 +1,148 @@
+"""From dates in their usual spellings to periods."""
+
+import re
+from collections.abc import Collection, Sequence
+from datetime import date
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from epicore.cases.numbers import Place
+from epicore.cases.words import MONTHS, PARTS, fold
+from epicore.errors import InputError
+
+UNITS = {"D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}
+
+Span = tuple[str, date]  # a key of UNITS, and a day within the period
+
+_MARKERS = {"m": "m", "month": "m", "q": "Q", "quarter": "Q"} | dict.fromkeys(
+    ["w", "wk", "week", "kw", "cw", "woche", "s", "se", "semaine", "semana"], "W"
+)
+_NOISE = re.compile(
+    r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b"  # a weekday
+    r"|(?<=\d)(t|,? )\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[-+]\d\d:?(\d\d)?)?$"  # a time
+    r"|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|day)\b|\.0\b|[*†‡]+$"
+)
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)?")
+_RANGE = re.compile(r"(\d{4}-\d\d-\d\d)/(\d{4}-\d\d-\d\d)")
+
+
+def _tokens(text: str) -> tuple[str, list[int]]:
+    """A date's shape and numbers: '5 Jan 2020' is 'nMY' and [5, 1, 2020]."""
+    plain = _NOISE.sub(" ", fold(text)).strip() if len(text) < 60 else "?"
+    if compact := _COMPACT.fullmatch(plain):
+        plain = " ".join(compact.groups(""))
+    shape, numbers = "", []
+    for token in re.findall(r"\d+|[a-z]+|[^-–‑\s,./_']", plain):
+        if token.isdecimal():
+            shape += {1: "n", 2: "n", 4: "Y"}.get(len(token), "?")
+            numbers.append(int(token))
+        elif token in MONTHS:
+            shape += "M"
+            numbers.append(MONTHS[token])
+        else:
+            shape += _MARKERS.get(token, "?")
+    return re.sub("m+(?=[mM])|W(?=W)|Q(?=Q)", "", shape), numbers
+
+
+def _full_year(year: int) -> int:
+    return year + (2000 if year <= date.today().year % 100 + 1 else 1900)
+
+
+def parse(text: str, *, weeks: bool = False, dayfirst: bool = True) -> Span | None:
+    """The period that a cell names, if any. With `weeks`, 2020-05 is a week and not a month."""
+    try:
+        if ends := _RANGE.fullmatch(text):  # as pandas writes a week
+            first, last = map(date.fromisoformat, ends.groups())
+            return ("W", first + (last - first) / 2) if (last - first).days == 6 else None
+        shape, numbers = _tokens(text)
+        if shape in ("nMn", "Mnn") or (shape == "nnn" and "-" not in text) or (shape == "Mn" and " " not in text):
+            shape, numbers = shape[:-1] + "Y", [*numbers[:-1], _full_year(numbers[-1])]
+        if shape.count("Y") != 1 or not 1500 <= (year := numbers.pop(shape.index("Y"))) < 2200:
+            return None
+        if shape in ("YWn", "WnY") or (weeks and shape in ("Yn", "nY")):
+            return "W", date.fromisocalendar(year, numbers[0], 1)
+        if shape == "Y":
+            return "Y", date(year, 1, 1)
+        if shape in ("YQn", "QnY"):
+            return "Q", date(year, 3 * numbers[0], 1)
+        # 2020.1 may be what is left of 2020.10.
+        if shape in ("Yn", "nY", "Ymn", "YM", "MY") and not re.fullmatch(r"\d{4}[.,]\d", text):
+            return "M", date(year, numbers[0], 1)
+        if shape == "nMY" or (shape == "nnY" and dayfirst):
+            return "D", date(year, numbers[1], numbers[0])
+        if shape in ("Ynn", "Ymnn", "YMn", "MnY", "nnY"):
+            return "D", date(year, numbers[0], numbers[1])
+    except ValueError:
+        pass
+    return None
+
+
+def is_date(text: str) -> bool:
+    return bool(parse(text) or parse(text, weeks=True, dayfirst=False))
+
+
+def read_spans(
+    texts: Sequence[str], column: Collection[str], name: str, place: Place, *, freq: str | None, dayfirst: bool | None
+) -> dict[str, Span | None]:
+    """The period of each distinct text. The whole column, filtered or not, is evidence of how they are written."""
+    shapes = {text: _tokens(text) for text in texts}
+    short = [(text, numbers[-1]) for text, (shape, numbers) in shapes.items() if "Y" not in shape and is_date(text)]
+    if short and sum(a[1] != b[1] for a, b in pairwise(short)) > len(short) / 2:
+        raise InputError(f"{place(short[0][0])}: {short[0][0]!r} may not end in its year. Write years in full.")
+    if dayfirst is None:
+        unsure = [text for text in texts if shapes[text][0] in ("nnY", "nnn")]
+        unsure = [text for text in unsure if parse(text) != parse(text, dayfirst=False)]
+        dayfirst = _day_comes_first(unsure[0], column, place) if unsure else True
+    weeks = bool(PARTS["week"].search(name)) or (
+        freq == "W" and any(parse(text, weeks=True) and not parse(text) for text in column)
+    )
+    return {text: parse(text, weeks=weeks, dayfirst=dayfirst) for text in texts}
+
+
+def _day_comes_first(text: str, column: Collection[str], place: Place) -> bool:
+    valid = {(bool(parse(cell)), bool(parse(cell, dayfirst=False))) for cell in column}
+    day_first, month_first = (True, False) in valid, (False, True) in valid
+    if day_first != month_first:
+        return day_first
+    if not day_first and re.match(r"\d+\.", text):  # Where dates have dots, the day comes first.
+        return True
+    fault = "is among dates with the day first and dates with the month first" if day_first else "is ambiguous"
+    raise InputError(
+        f"{place(text)}: the date {text!r} {fault}. Give dayfirst=True for day/month/year, "
+        "or dayfirst=False for month/day/year."
+    )
+
+
+def to_periods(spans: dict[str, Span], place: Place, freq: str | None) -> pd.Series:
+    """Periods of one length, indexed by their text. Those of other lengths than `freq` are left out."""
+    examples = {unit: text for text, (unit, _) in reversed(spans.items())}
+    found = " and ".join(f"{UNITS[unit]}s ({text!r} in {place(text)})" for unit, text in examples.items())
+    choices = " or ".join(f"freq={unit!r}" for unit in UNITS if unit in examples)
+    if freq is None and len(examples) > 1:
+        raise InputError(f"it mixes {found}. Choose with {choices}.")
+    unit = next(iter(examples)) if freq is None else freq if freq in examples else "D"
+    if unit not in examples:
+        raise InputError(f"freq={freq!r} finds nothing: it has {found}. Give {choices}; counts are never added up.")
+    texts = [text for text in spans if spans[text][0] == unit]
+    days = pd.DatetimeIndex(np.array([spans[text][1] for text in texts], "datetime64[s]"))
+    freq = freq or (_spacing(days.unique().sort_values()) if unit == "D" else unit)
+    if freq is None:
+        raise InputError(
+            f"its dates, from {texts[0]!r} in {place(texts[0])}, are far apart and uneven. "
+            "Say what each stands for with freq='D', 'W' or 'M'."
+        )
+    return pd.Series(days.to_period(freq), index=pd.Index(texts, dtype=object))
+
+
+def _spacing(days: pd.DatetimeIndex) -> str | None:
+    """The period that each of these sorted dates stands for, if their spacing shows it."""
+    if len(days) < 2:
+        return "D"
+    if days.is_month_end.all() or days.day.nunique() == 1:
+        step = np.gcd.reduce(np.diff(days.year * 12 + days.month))
+        return "Y" if step % 12 == 0 else "Q" if step == 3 and len(days) > 2 else "M"
+    if days.dayofweek.nunique() == 1:
+        return "W"
+    return "D" if (days[1:] - days[:-1]).median().days < 6 else None

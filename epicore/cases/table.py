@@ -1,0 +1,168 @@
+"""A file's table of text, and the choice of rows and columns from it."""
+
+from array import array
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from difflib import get_close_matches
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from epicore.cases import files
+from epicore.cases.layout import COMMENT, SAMPLE_ROWS, Layout, find_layout
+from epicore.cases.numbers import MISSING, is_number, number
+from epicore.cases.periods import is_date
+from epicore.cases.words import COUNT, KEY, RATE, TIME, fold, is_prose, name_words, some
+from epicore.errors import InputError, unknown_name
+
+
+@dataclass(frozen=True)
+class Table:
+    cells: pd.DataFrame  # text, indexed by row number and column position
+    layout: Layout
+    separator: str | None
+
+    def name(self, column: int) -> str:
+        return self.layout.names[column] or f"column {column + 1}"
+
+    def find(self, name: str) -> int:
+        """The position of the column of that name, in any letter case."""
+        names = [self.name(column) for column in self.cells]
+        found = [column for column, other in enumerate(names) if other == name]
+        found = found or [column for column, other in enumerate(names) if fold(other) == fold(name)]
+        if not found:
+            raise unknown_name("column", name, names[:40], "This file has")
+        if len(found) > 1:
+            raise InputError(f"columns {found[0] + 1} and {found[1] + 1} are both called {name!r}. Rename one.")
+        return found[0]
+
+    def filled(self, column: int) -> pd.Series:
+        """A column of labels, with those that are written once for a block of rows (merged cells) filled down."""
+        cells = self.cells[column]
+        written = (cells != "").to_numpy()
+        labels = cells[written].to_numpy()
+        blocks = written[0] and not (written[1:] & written[:-1]).any() and (labels[1:] != labels[:-1]).all()
+        if blocks and self.layout.clocks != [{}]:
+            return pd.Series(labels[written.cumsum() - 1], cells.index, dtype=object)
+        return cells
+
+    def select(self, where: Mapping[str, object]) -> pd.Index:
+        """The numbers of the rows that pass every filter."""
+        rows = self.cells.index
+        for name, wanted in where.items():
+            cells = self.filled(self.find(name)).loc[rows]
+            present = list(cells.unique())
+            kept = []
+            for value in listed(wanted):
+                if not (matches := _matches(value, present)):
+                    raise _no_such_value(name, value, present, len(rows) < len(self.cells))
+                kept += matches
+            if not kept:
+                raise InputError(f"where= gives no value for {name!r}.")
+            rows = rows[cells.isin(kept)]
+        return rows
+
+    def count_column(self, taken: Iterable[int]) -> int:
+        """The one column that could hold counts, apart from dates and those `taken` by filters."""
+        used = {*taken, *(column for clock in self.layout.clocks for column in clock.values())}
+        plain, rates = list[int](), list[int]()
+        for column in self.cells.columns.difference(list(used)):
+            words = name_words(self.layout.names[column])
+            cells = [cell for cell in self.cells[column].unique()[:200] if fold(cell) not in MISSING]
+            numeric = bool(cells) and 2 * sum(map(is_number, cells)) >= len(cells)
+            row_labels = column == 0 and not words and len(self.cells.columns) > 2
+            if COUNT.fullmatch(words) or (numeric and COUNT.search(words) and not RATE.search(words)):
+                plain.append(column)
+            elif numeric and not (row_labels or KEY.search(words) or TIME.fullmatch(words)):
+                (rates if RATE.search(words) else plain).append(column)
+        if len(found := plain or rates) == 1:
+            return found[0]
+        if found:
+            raise InputError(f"the counts could be in any of {some(map(self.name, found))}. Choose with column=.")
+        raise InputError(f"none of {some(map(self.name, self.cells))} seems to hold counts. Name one with column=.")
+
+
+def listed(value: object) -> list:
+    """One value or several, as a list."""
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str | bytes) else [value]
+
+
+def _matches(value: object, present: list[str]) -> list[str]:
+    """The cells equal to a filter's value, as text or else as a number: 7 and '7' both find '07'."""
+    text = fold("" if value is None else value)
+    same = [cell for cell in present if fold(cell) == text]
+    if (same and isinstance(value, str)) or (amount := number(text, ".")) is None:
+        return same
+    return [cell for cell in present if number(cell, ".") == amount]
+
+
+def _no_such_value(name: str, value: object, present: list[str], filtered: bool) -> InputError:
+    nearest = get_close_matches(str(value), present[:5000], 1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    if not str(value).isascii():
+        hint += " If the file's letters look garbled, give encoding=."
+    among = " among those that the other filters leave" if filtered else ""
+    return InputError(f"where= finds no row with {name!r} equal to {value!r}{among}.{hint} There are: {some(present)}.")
+
+
+def read_table(path: Path, encoding: str | None, sheet: str | None, date_columns: Sequence[str]) -> Table:
+    data = files.load(path)
+    workbook = files.is_workbook(data)
+    readings = files.sheet_readings(data) if workbook else files.text_readings(data, encoding)
+    if sheet is not None:
+        if not workbook:
+            raise InputError("it is a text file, which has no sheets. Leave out sheet=.")
+        if not (chosen := {title: rows for title, rows in readings.items() if fold(title) == fold(sheet)}):
+            raise unknown_name("sheet", sheet, readings, "This workbook has")
+        readings = chosen
+    layouts = {}
+    for key, rows in readings.items():
+        sample: list[files.Row] = []
+        # Under the wrong separator quotes go astray. Under the right one the fault is met again below.
+        with suppress(*([] if workbook else [InputError])):
+            for row in islice(rows(), SAMPLE_ROWS):
+                sample.append(row)
+        if (workbook or key != " " or not layouts) and (layout := find_layout(sample, date_columns)):
+            layouts[key] = layout
+    if not layouts:
+        if date_columns:  # Perhaps the name is misspelt.
+            table = read_table(path, encoding, sheet, ())
+            raise InputError(f"date_column= finds no dates in {some(table.name(table.find(n)) for n in date_columns)}.")
+        raise InputError(
+            f"no table of dates and counts starts in its first {SAMPLE_ROWS} rows. It needs a header and, below that, "
+            "dates such as 2020-01-31, 2020-W05 or 2020-01, or years with months or weeks (name their columns with "
+            "date_column=), or else a column per month."
+        )
+    if workbook and len(layouts) > 1:
+        raise InputError(f"it has tables on the sheets {some(layouts)}. Choose with sheet=.")
+    key = max(layouts, key=lambda key: (any(layouts[key].names), len(layouts[key].names)))
+    return Table(_body(readings[key](), layouts[key]), layouts[key], None if workbook else key)
+
+
+def _body(rows: Iterator[files.Row], layout: Layout) -> pd.DataFrame:
+    """The rows below the header, without comments, footnotes and repeats of the header."""
+    width = len(layout.names)
+    numbers, flat, room = array("q"), list[str](), 1_000_000
+    for row, cells in rows:
+        if row <= layout.header or COMMENT.match(cells[0]) or cells[:width] == layout.names:
+            continue
+        extra = any(cells[width:])
+        if extra or len(cells) < width or not any(cells[1:]):
+            dated = any(is_date(cell) and not is_number(cell) for cell in cells)
+            if is_prose(cells[0]) and not dated and sum(map(is_number, cells)) < 2:
+                continue
+            if extra and (dated or any(map(is_number, cells))):
+                raise InputError(
+                    f"row {row} has more cells than the header's {width}: {some(cells)}. "
+                    "Name every column, and put quotation marks round any cell that holds the separator."
+                )
+        if (room := room + 20 * len(cells) - width) < 0:
+            raise InputError(f"its header has {width} columns, but the rows up to {row} have far fewer.")
+        numbers.append(row)
+        flat += cells[:width] + [""] * (width - len(cells))
+    if not flat:
+        raise InputError(f"it has no rows of counts below row {layout.header}.")
+    return pd.DataFrame(np.array(flat, object).reshape(-1, width), np.array(numbers), dtype=object, copy=False)
