@@ -1,1 +1,1 @@
-"""From notebooks to figures, reports and the book. All but `outputs` and `settings` need `epicore[book]`."""
+"""From notebooks to figures, reports and the book. Only `check` is meant to work without `epicore[book]`."""

@@ -23,7 +23,9 @@ from epicore.publish.figures import Data, figure_files, file_stem
 from epicore.publish.outputs import check_folder, save
 from epicore.publish.settings import assigned, convert, variable
 from epicore.publish.style import apply_style
-from epicore.publish.tables import ledger_html
+from epicore.publish.tables import escape, ledger_html
+
+__all__ = ["Chapter", "escape", "open_chapter", "say", "show", "tex"]
 
 _PACKAGES = ("epicore", "numpy", "scipy", "sympy", "numba", "pandas", "matplotlib")
 
@@ -51,11 +53,6 @@ def tex(value: Any, digits: int = 5) -> str:
         text = f"{float(value):.{digits}g}".replace("inf", r"\infty")
         return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)
     return sp.latex(value)
-
-
-def escape(text: object) -> str:
-    """A user's text as one line of Markdown that shows just that text."""
-    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(str(text).split()))
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
-"""The ledger as HTML, for a notebook, the book and a report alike."""
+"""Plain text and the ledger as markup, for a notebook, the book and a report alike."""
 
+import html
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from html import escape
 
 from epicore.papers.ledger import VERDICTS
 
@@ -10,6 +11,11 @@ Records = Sequence[Mapping[str, str]]
 
 _HEADINGS = {"where": "Where", "printed": "Printed", "computed": "Recomputed"}
 _LEFT = 'style="text-align:left"'  # JupyterLab aligns cells to the right.
+
+
+def escape(text: object) -> str:
+    """A user's text as one line of Markdown that shows just that text."""
+    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(str(text).split()))
 
 
 def totals(records: Records) -> str:
@@ -37,7 +43,7 @@ def ledger_html(records: Records) -> str:
 
 
 def _entry(record: Mapping[str, str]) -> str:
-    text = {name: escape(" ".join(value.split())) for name, value in record.items()}
+    text = {name: html.escape(" ".join(value.split())) for name, value in record.items()}
     if text["computed"]:
         text["computed"] += f" <small>({text['evidence']})</small>"
     cells = "".join(f'<td data-label="{heading}" {_LEFT}>{text[name]}</td>' for name, heading in _HEADINGS.items())

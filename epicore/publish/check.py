@@ -1,0 +1,47 @@
+"""The ledger for the terminal. As a program, this prints one paper's entries as JSON."""
+
+import json
+import sys
+import textwrap
+from contextlib import redirect_stdout
+from itertools import groupby
+
+from epicore import papers
+from epicore.publish.processes import RunError, in_parallel, last_words, run_python
+from epicore.publish.tables import Records, totals
+
+
+def records(key: str | None = None) -> list[dict[str, str]]:
+    """One paper's entries, or else every paper's, each computed in a process of its own."""
+    if key is not None:
+        with redirect_stdout(sys.stderr):
+            return [claim.record(key) for claim in papers.load(key).claims({})]
+    return [record for part in in_parallel(_from_process, papers.keys()).values() for record in part]
+
+
+def _from_process(key: str) -> list[dict[str, str]]:
+    process = run_python("-m", __name__, key)
+    if process.returncode:
+        raise RunError(f"the check of {key} stopped: {last_words(process)}")
+    return json.loads(process.stdout)
+
+
+def as_text(entries: Records, width: int) -> str:
+    """Each entry's verdict and place, with the printed and recomputed values under it."""
+    lines = []
+    for key, group in groupby(entries, lambda record: record["paper"]):
+        part = list(group)
+        lines += [f"{key}, {totals(part)}", ""]
+        for record in part:
+            evidence = f", {record['evidence']}" if record["computed"] else ""
+            lines.append(f"  {record['verdict']:<11} {record['where']} [{record['id']}{evidence}]")
+            for field in ("printed", "computed", "note"):
+                lines += textwrap.wrap(
+                    record[field], width, initial_indent=f"    {field:<10}", subsequent_indent=" " * 14
+                )
+        lines.append("")
+    return "\n".join([*lines, f"In all, {totals(entries)}"])
+
+
+if __name__ == "__main__":
+    print(json.dumps(records(sys.argv[1])))

@@ -1,0 +1,93 @@
+"""What the book's own pages take from the runs. `<!-- generated: gallery -->` in a page stands for the gallery."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+
+from papermill.translators import PythonTranslator
+
+import epicore
+from epicore.errors import unknown_name
+from epicore.papers.ledger import VERDICTS
+from epicore.publish.pages import Page
+from epicore.publish.runner import parameters_cell
+from epicore.publish.tables import escape, ledger_html, totals
+
+Pages = Sequence[Page]
+
+
+def fill(markdown: str, pages: Pages) -> str:
+    def content(match: re.Match[str]) -> str:
+        if match[1] not in _PARTS:
+            raise unknown_name("placeholder", match[1], _PARTS, "A page may use")
+        return "\n".join(_PARTS[match[1]](pages))
+
+    return re.sub(r"(?<!`)<!-- generated: (\S+) -->", content, markdown)
+
+
+def _totals(pages: Pages) -> Iterator[str]:
+    yield totals([record for page in pages for record in page.ledger])
+
+
+def _scoreboard(pages: Pages) -> Iterator[str]:
+    yield f"| Paper | {' | '.join(verdict.capitalize() for verdict in VERDICTS)} |\n| --- | --: | --: | --: |"
+    for page in pages:
+        if counts := Counter(record["verdict"] for record in page.ledger):
+            yield f"| {{cite:t}}`{page.name}` | {' | '.join(str(counts[verdict]) for verdict in VERDICTS)} |"
+
+
+def _headlines(pages: Pages) -> Iterator[str]:
+    for page in pages:
+        if found := [record for record in page.ledger if record["headline"]]:
+            yield f"\n**{{cite:t}}`{page.name}`** ([chapter](/{page.path}))\n"
+            yield from (f"- {escape(record['headline'])} *({escape(record['where'])})*" for record in found)
+
+
+def _ledgers(pages: Pages) -> Iterator[str]:
+    for page in pages:
+        if page.ledger:
+            yield f"### {page.title}\n\n{{cite:t}}`{page.name}`, in [its chapter](/{page.path}).\n"
+            yield f"{ledger_html(page.ledger)}\n"
+
+
+def _gallery(pages: Pages) -> Iterator[str]:
+    for page in pages:
+        figures = [figure for figure in page.figures if figure["name"][0].isdigit()]
+        if not figures:
+            continue
+        yield f"## {page.title}\n\n`epicore run {page.name}` remakes these in `_build/figures/{page.name}`.\n"
+        yield "::::{grid} 1 2 2 2\n:gutter: 3\n:class-container: gallery\n"
+        for figure in sorted(figures, key=lambda figure: [int(n) for n in re.findall(r"\d+", figure["name"])]):
+            stem, label = figure["stem"], page.label(figure["stem"])
+            alt = json.dumps(figure["alt"], ensure_ascii=False)
+            yield f":::{{grid-item-card}}\n```{{image}} {page.file(stem, 'png')}\n:alt: {alt}\n```\n"
+            yield figure["caption"].replace(f"Figure {figure['name']}.", f"[Figure {figure['name']}](#{label}).", 1)
+            yield f"\n{page.downloads(stem)}\n:::\n"
+        yield "::::\n"
+
+
+def _parameters(pages: Pages) -> Iterator[str]:
+    for page in pages:
+        yield f"## `{page.name}`\n\n[{page.title}](/{page.path})\n\n| Name | Meaning | Default |\n| --- | --- | --- |"
+        for name, _, default, meaning in PythonTranslator.inspect({"source": parameters_cell(page.source)}):
+            if name != "output_dir":
+                yield f"| `{name}` | {escape(meaning)} | {'' if default == 'None' else f'`{default}`'} |"
+        yield ""
+
+
+def _api(_: Pages) -> Iterator[str]:
+    for name in epicore.__all__:
+        kind, options = ("class", "   :members:\n") if isinstance(getattr(epicore, name), type) else ("function", "")
+        yield f"```{{eval-rst}}\n.. auto{kind}:: epicore.{name}\n{options}```\n"
+
+
+_PARTS: dict[str, Callable[[Pages], Iterator[str]]] = {
+    "totals": _totals,
+    "scoreboard": _scoreboard,
+    "headlines": _headlines,
+    "ledgers": _ledgers,
+    "gallery": _gallery,
+    "parameters": _parameters,
+    "api": _api,
+}

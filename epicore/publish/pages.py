@@ -1,0 +1,129 @@
+"""An executed notebook, rewritten as a page: computed prose as prose, real figures, folded solutions."""
+
+import ast
+import json
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import groupby
+
+from nbformat import NotebookNode, v4
+
+from epicore.publish.processes import RunError
+from epicore.publish.runner import Run, code_cells, outputs, tags
+
+_PROSE_CALLS = ("say", "chapter.ledger", "chapter.versions")
+
+
+@dataclass(frozen=True)
+class Page:
+    """A notebook of the book: its `path` among the sources, its text as written, and its run."""
+
+    path: str
+    source: NotebookNode
+    run: Run
+
+    @property
+    def name(self) -> str:
+        return self.path.rpartition("/")[2].removesuffix(".ipynb")
+
+    @property
+    def title(self) -> str:
+        prose = "\n".join(cell.source for cell in self.source.cells if cell.cell_type == "markdown")
+        heading = re.search(r"(?m)^# (.+)", prose)
+        return heading[1] if heading else self.name
+
+    @property
+    def figures(self) -> list[Mapping[str, str]]:
+        """Each figure's name, stem, caption and alt."""
+        return [marks["figure"] for marks in map(_marks, outputs(self.run.notebook)) if "figure" in marks]
+
+    @property
+    def ledger(self) -> list[dict[str, str]]:
+        return json.loads(self.run.files.get("ledger.json", "[]"))
+
+    def label(self, stem: str) -> str:
+        return f"{self.name}-{stem.replace('.', '-')}"
+
+    def file(self, stem: str, kind: str) -> str:
+        return f"/figures/{self.name}/{stem}.{kind}"
+
+    def downloads(self, stem: str) -> str:
+        return " · ".join(f"{{download}}`{kind.upper()} <{self.file(stem, kind)}>`" for kind in ("png", "pdf", "csv"))
+
+
+def rewrite(page: Page, live: Callable[[str], str] = str) -> NotebookNode:
+    """The notebook that Sphinx reads. `live` turns the Markdown of the cell tagged `live` into what is shown."""
+    executed = iter(code_cells(page.run.notebook))
+    cells = []
+    for is_solution, group in groupby(page.source.cells, lambda cell: "solution" in tags(cell)):
+        shown = []
+        for cell in group:
+            if cell.cell_type == "markdown":
+                shown.append(v4.new_markdown_cell(live(cell.source) if "live" in tags(cell) else cell.source))
+            elif cell.cell_type == "code" and "injected-parameters" not in tags(cell):
+                shown += _split(page, cell, next(executed).outputs)
+        if is_solution:
+            opening = v4.new_markdown_cell('<details class="solution"><summary>Solution</summary>')
+            shown = [opening, *shown, v4.new_markdown_cell("</details>")]
+        cells += shown
+    link = f'<a href="{"../" * page.path.count("/")}_sources/{page.path}" download>Download this notebook</a>'
+    cells.append(v4.new_markdown_cell(f"{link} to run it yourself, or use `epicore run {page.name}`."))
+    language = {"name": "python", "pygments_lexer": "ipython3"}
+    return v4.new_notebook(cells=cells, metadata={**page.source.metadata, "language_info": language})
+
+
+def _split(page: Page, cell: NotebookNode, results: list[NotebookNode]) -> Iterator[NotebookNode]:
+    """A code cell, then its outputs in order: prose and figures as Markdown, the rest as they are."""
+    if "remove-cell" in tags(cell):
+        return
+    code = None
+    if "remove-input" not in tags(cell) and not _only_prose(cell.source):
+        metadata: dict[str, object] = {"tags": tags(cell)}
+        if "parameters" in tags(cell):
+            prompts = {"code_prompt_show": "Show the parameters", "code_prompt_hide": "Hide the parameters"}
+            metadata = {"tags": ["hide-input"], "mystnb": prompts}
+        code = v4.new_code_cell(cell.source, metadata=metadata)
+        yield code
+    for output in results:
+        if "caption" in _marks(output):
+            continue
+        if (markdown := _as_markdown(page, output)) is not None:
+            code = None
+            yield v4.new_markdown_cell(markdown)
+            continue
+        if code is None:
+            code = v4.new_code_cell(metadata={"tags": ["remove-input"]})
+            yield code
+        code.outputs.append(output)
+
+
+def _marks(output: NotebookNode) -> NotebookNode:
+    return output.get("metadata", {}).get("epicore", {})
+
+
+def _as_markdown(page: Page, output: NotebookNode) -> str | None:
+    data, marks = output.get("data", {}), _marks(output)
+    if figure := marks.get("figure"):
+        stem, width = figure["stem"], output.metadata["image/png"]["width"]
+        return (
+            f"````{{figure}} {page.file(stem, 'png')}\n:name: {page.label(stem)}\n"
+            f":alt: {json.dumps(figure['alt'], ensure_ascii=False)}\n:width: {width}px\n\n"
+            f"{figure['caption']}\n\n{page.downloads(stem)}\n````"
+        )
+    if "image/png" in data and not output.metadata.get("image/png", {}).get("alt"):
+        raise RunError(f"{page.name} shows a figure with no alt text. Pass it to chapter.figure.")
+    return data["text/html"] if "prose" in marks else data.get("text/markdown")
+
+
+def _only_prose(source: str) -> bool:
+    def says(node: ast.stmt) -> bool:
+        if isinstance(node, ast.If | ast.For):
+            return all(map(says, node.body + node.orelse))
+        call = node.value if isinstance(node, ast.Expr) else None
+        return isinstance(call, ast.Call) and ast.unparse(call.func) in _PROSE_CALLS
+
+    try:
+        return all(map(says, ast.parse(source).body))
+    except SyntaxError:  # IPython's magics
+        return False

@@ -1,0 +1,65 @@
+"""Work done in other processes of this interpreter, several at a time, none of which outlives a failure."""
+
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
+_thread = threading.local()
+
+
+class RunError(RuntimeError):
+    """A notebook, a check or Sphinx failed. The message says which, and where."""
+
+
+def run_python(*arguments: str, **environment: str) -> subprocess.CompletedProcess[str]:
+    """Run this interpreter with `arguments`, and capture what it prints."""
+    cancelled = getattr(_thread, "cancelled", threading.Event())
+    command = [sys.executable, "-P", *arguments]
+    with subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        encoding="utf-8",
+        errors="replace",
+        env={**os.environ, **_ONE_THREAD, "PYTHONIOENCODING": "utf-8", **environment},
+    ) as process:
+        try:
+            while not cancelled.is_set():
+                with suppress(subprocess.TimeoutExpired):
+                    printed = process.communicate(timeout=0.2)
+                    return subprocess.CompletedProcess(command, process.returncode, *printed)
+            raise RunError("cancelled")
+        finally:
+            process.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(5)
+            process.kill()
+
+
+def last_words(process: subprocess.CompletedProcess[str]) -> str:
+    """Why a process failed, without its traceback."""
+    return process.stderr.strip().rpartition("\n")[2] or f"it ended with status {process.returncode}"
+
+
+def in_parallel(job: Callable[[str], T], names: Iterable[str]) -> dict[str, T]:
+    """`job` for each name, started in order, one to a core. The first failure, or Ctrl-C, cancels the rest."""
+    cancelled = threading.Event()
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    pool = ThreadPoolExecutor(cores, initializer=setattr, initargs=(_thread, "cancelled", cancelled))
+    try:
+        futures = {name: pool.submit(job, name) for name in names}
+        for future in as_completed(futures.values()):
+            future.result()
+        return {name: future.result() for name, future in futures.items()}
+    finally:
+        cancelled.set()
+        pool.shutdown(cancel_futures=True)
