@@ -1,0 +1,211 @@
+"""A continuous model as flows between compartments, and the schemes that make it discrete."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from epicore.errors import InputError, SolverError, unknown_name
+from epicore.model import limits
+from epicore.model.calculus import evaluate, gradient
+from epicore.model.expressions import Builder, at, to_text
+from epicore.model.functions import equal, where
+from epicore.model.inline import RESERVED, Inliner, is_definition
+from epicore.model.model import Model
+from epicore.model.parameters import Periodic, Schedule, argument_name, named, number, numbers
+from epicore.model.syntax import Equation, Flow, parse
+from epicore.model.typeset import typeset
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SCHEMES = ("nsfd", "backward_euler", "euler")
+t = sp.Symbol("t")
+
+
+class _Transfer(NamedTuple):
+    source: str | None
+    target: str | None
+    rate: sp.Expr
+
+
+class _Network(NamedTuple):
+    states: tuple[str, ...]
+    parameters: tuple[str, ...]
+    transfers: tuple[_Transfer, ...]
+
+
+@dataclass(frozen=True)
+class Flows:
+    """A continuous model: one line ``S -> I : rate`` for each flow, with a side left empty for births or deaths.
+
+    ``t`` is time. Definitions and functions are written as in a `Model`, with states bare.
+
+    Args:
+        text: The flows, one to a line.
+    """
+
+    text: str
+
+    def __post_init__(self) -> None:
+        _read(self.text) if isinstance(self.text, str) else parse(self.text)
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The compartments, in order of first appearance."""
+        return _read(self.text).states
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names that need a value, sorted."""
+        return _read(self.text).parameters
+
+    @property
+    def derivatives(self) -> dict[str, sp.Expr]:
+        """The right side of each state's differential equation."""
+        transfers = _read(self.text).transfers
+        return {
+            state: sp.Add(*(((target == state) - (source == state)) * rate for source, target, rate in transfers))
+            for state in self.states
+        }
+
+    def discretize(self, scheme: str = "nsfd", phi: str = "h") -> Model:
+        """The discrete model X[n+1] - X[n] = phi*(inflows - outflows), with a parameter ``h`` and ``t = n*h``.
+
+        Every scheme is of first order and keeps the population balance, since a flow has the same form where it
+        leaves and where it arrives. Coefficients are taken at the start of the step.
+
+        Args:
+            scheme: ``"nsfd"`` writes a flow out of X as (flow/X at step n)*X[n+1]. The step is linear, and with
+                non-negative flows it keeps states non-negative for any h. ``"backward_euler"`` takes all states at
+                n+1 and solves for the non-negative root. ``"euler"`` takes them at n, and can go negative.
+            phi: The denominator function of Mickens. It should be h + O(h^2).
+        """
+        if scheme not in SCHEMES:
+            raise unknown_name("scheme", scheme, SCHEMES, "The schemes are")
+        denominator = _denominator(phi, self.states)
+        step = {sp.Symbol(state): at(state, int(scheme == "backward_euler")) for state in self.states}
+        terms = dict.fromkeys(self.states, "")
+        for source, target, rate in _read(self.text).transfers:
+            if scheme == "nsfd" and source:
+                flow = _per_capita(rate, sp.Symbol(source)).xreplace(step) * at(source, 1)
+            else:
+                flow = rate.xreplace(step)
+            text = f"({to_text(flow)})" if flow.is_Add or flow.could_extract_minus_sign() else to_text(flow)
+            for state, sign in ((source, "-"), (target, "+")):
+                if state:
+                    terms[state] += f" {sign} {text}"
+        lines = [f"{x}[n+1] - {x}[n] = {denominator}*({terms[x].removeprefix(' + ').strip()})" for x in self.states]
+        return Model("\n".join(["t = n*h", *lines]))
+
+    def solve(self, params: Mapping[str, Any], initial: Mapping[str, float], times: Sequence[float]) -> pd.DataFrame:
+        """The solution of the differential equations, by SciPy's LSODA at a relative tolerance of 1e-11.
+
+        Args:
+            params: Numbers, or functions of time. A value for ``h`` is allowed and has no effect.
+            initial: The states at the first of the times.
+            times: Increasing times. The solver's step is at most their widest gap, so a pulse that falls
+                between two of them can be missed.
+
+        Returns:
+            A column for each state, indexed by ``t``.
+        """
+        import pandas as pd
+        from scipy.integrate import solve_ivp
+
+        params = named("parameter", params, (*self.parameters, "h"), complete=False)
+        params = named("parameter", {key: value for key, value in params.items() if key != "h"}, self.parameters)
+        coefficients = [_of_time(name, params[name]) for name in self.parameters]
+        initial = named("initial value", initial, self.states)
+        start = [number(f"the initial value of {state!r}", initial[state]) for state in self.states]
+        grid = numbers("times", times)
+        if (np.diff(grid) <= 0).any():
+            raise InputError("times must increase.")
+        symbols = [t, *map(sp.Symbol, (*self.states, *self.parameters))]
+        derivatives = list(self.derivatives.values())
+
+        def slope(time: float, state: np.ndarray) -> np.ndarray:
+            values = dict(zip(symbols, [time, *state, *(c.at(time) for c in coefficients)], strict=True))
+            result = np.array(evaluate(derivatives, values), float)
+            if not np.isfinite(result).all():
+                culprit = self.states[np.isfinite(result).argmin()]
+                raise SolverError(f"the derivative of {culprit} is not finite at t = {time:.6g}.")
+            return result
+
+        rows = np.array([start])
+        if len(grid) > 1:
+            floor = 1e-16 * min((abs(value) for value in start if value), default=1)
+            accuracy = {"rtol": 1e-11, "atol": floor, "max_step": np.diff(grid).max()}
+            solution = solve_ivp(slope, grid[[0, -1]], start, "LSODA", grid, **accuracy)
+            if not solution.success:
+                raise SolverError(f"the differential equations could not be solved: {solution.message}")
+            rows = solution.y.T
+        return pd.DataFrame(rows, pd.Index(grid, name="t"), list(self.states))
+
+    def _repr_latex_(self) -> str:
+        return typeset(parse(self.text))
+
+
+@lru_cache(maxsize=64)
+def _read(text: str) -> _Network:
+    statements = parse(text)
+    flows = [statement for statement in statements if isinstance(statement, Flow)]
+    definitions = [statement for statement in statements if isinstance(statement, Equation)]
+    for definition in definitions:
+        if not is_definition(definition) or definition.left.text == "t":
+            raise definition.left.token.error("expected a flow `S -> I : rate` or a definition; `t` is time.")
+    if not flows:
+        raise InputError("there is no flow. Write one to a line, such as `S -> I : beta*S*I`.")
+    ends = [end for flow in flows for end in (flow.source, flow.target) if end]
+    states = tuple(dict.fromkeys(end.text for end in ends))
+    if len(states) > limits.STATES:
+        raise InputError(f"the model has {len(states):,} states; the limit is {limits.STATES}.")
+    inline, build = Inliner(definitions, states), Builder(states, indexed=False)
+    trees = [inline(flow.rate) for flow in flows]
+    transfers = tuple(
+        _Transfer(source.text if source else None, target.text if target else None, build(tree))
+        for (source, target, _), tree in zip(flows, trees, strict=True)
+    )
+    for token in (*ends, *build.scalars.values()):
+        if token.text in (*RESERVED, "h") or (token.text == "t" and token in ends):
+            raise token.error(f"n, h, t and pi stand for the step, its size, time and π. Rename `{token.text}`.")
+    for tree in trees:
+        for node in tree.walk():
+            if node.kind == "call" and node.text == "sum":
+                raise node.token.error("flows take no sums. Write the terms out.")
+    return _Network(states, tuple(sorted(set(build.scalars) - {"t"})), transfers)
+
+
+def _denominator(phi: str, states: Sequence[str]) -> str:
+    statements = parse(f"phi = {phi}")
+    if len(statements) != 1 or not isinstance(statements[0], Equation):
+        raise InputError("phi must be one formula in h, such as 'h + 0.2*h^2'.")
+    value = Builder(states, indexed=False)(Inliner([], states)(statements[0].right))
+    if not value.has(sp.Symbol("h")) or value.has(*map(sp.Symbol, states)):
+        raise InputError(f"phi must be a formula in h, with no state in it, such as 'h + 0.2*h^2'; it is {phi!r}.")
+    return f"({to_text(value)})" if value.is_Add else to_text(value)
+
+
+def _per_capita(rate: sp.Expr, state: sp.Symbol) -> sp.Expr:
+    """rate/state, in a form that is finite for an empty compartment."""
+    quotient = sp.factor_terms(rate, clear=False) / state if rate.is_Add else rate / state
+    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(quotient))
+    if not any(base == state and not exponent.is_nonnegative for base, exponent in powers):
+        return quotient
+    slope = gradient(rate, [state]).get(state, sp.S.Zero).xreplace({state: sp.S.Zero})
+    undefined = slope.has(sp.zoo, sp.nan, sp.oo) or any(power.base == 0 for power in slope.atoms(sp.Pow))
+    return where(equal(state, 0), 0 if undefined else slope, quotient)
+
+
+def _of_time(name: str, value: Any) -> Schedule:
+    if isinstance(value, Periodic) or (callable(value) and argument_name(value) == "n"):
+        raise InputError(f"parameter {name!r} is given by step, and flows have no steps. Give a function of t.")
+    if callable(value) and not isinstance(value, sp.Basic):
+        return Schedule(name, value)
+    constant = number(f"parameter {name!r}", value)
+    return Schedule(name, lambda t: constant)

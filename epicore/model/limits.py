@@ -1,0 +1,12 @@
+"""Sizes past which epicore refuses at once, where it would otherwise hang or fill the memory."""
+
+TEXT = 50_000  # characters
+NESTING = 40  # brackets and powers inside one another
+DEPTH = 100  # levels of the expression tree once definitions and functions are written out
+TERMS = 20_000  # symbols and operations once they are written out
+EXPONENT = 1_000
+NUMBER_BITS = 10_000  # of an exact constant
+STATES = 200
+DELAY = 10_000  # steps; also the length of a vector
+OUTPUT = 500_000_000  # numbers in one result: 4 GB
+STEPS = 10**12

@@ -1,0 +1,207 @@
+"""Model text to syntax trees. The grammar below is all that is allowed; nothing is evaluated as Python."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from epicore.errors import InputError
+from epicore.model import limits
+
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_CLOSING = {"(": ")", "[": "]"}
+_PASTED = str.maketrans(
+    dict.fromkeys("−–—‐‑", "-")
+    | dict.fromkeys("×·⋅∙∗•", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+    | dict.fromkeys("\ufeff\u200b\u00ad\u2060\u2061", "")
+    | {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "→": "->", "⟶": "->", "\t": " ", "\u2062": "*"}
+)
+_SUPERSCRIPTS = re.compile("[⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿ]+")
+_STEP_SUBSCRIPT = re.compile("ₙ(?:[₊₋][₀-₉ⱼ]+)?")
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d_]\w*)"
+    r"|(?P<sign>->|\*\*|[<>=!]=|[-+*/^()\[\],=<>:√])|(?P<other>\S)"
+)
+_STATEMENT = re.compile(r"->|(?<![<>=!])=(?!=)")
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+    line: str
+    line_number: int
+    column: int
+
+    def error(self, advice: str) -> InputError:
+        """An error that quotes the line and points at this token."""
+        start = max(0, self.column - 70)
+        quoted = "".join(c if c.isprintable() else "?" for c in self.line[start : start + 120])
+        return InputError(f"line {self.line_number}: {advice}\n    {quoted}\n    {' ' * (self.column - start)}^")
+
+
+@dataclass(frozen=True)
+class Node:
+    """A number, name, call, index, add, multiply, negate, invert, power or compare, with its operands."""
+
+    kind: str
+    token: Token
+    args: tuple[Node, ...] = ()
+
+    @property
+    def text(self) -> str:
+        return self.token.text
+
+    def walk(self) -> Iterator[Node]:
+        yield self
+        for arg in self.args:
+            yield from arg.walk()
+
+
+class Equation(NamedTuple):
+    left: Node
+    right: Node
+
+
+class Flow(NamedTuple):
+    source: Token | None
+    target: Token | None
+    rate: Node
+
+
+def normalise(text: str) -> str:
+    """Read what is pasted from a PDF as it is meant: I² is I^2, μ₁ is μ1, Sₙ₊₁ is S[n+1], − is a minus sign."""
+    text = _SUPERSCRIPTS.sub(lambda match: f"^({match[0]})", text)
+    text = _STEP_SUBSCRIPT.sub(lambda match: f"[{match[0]}]", text)
+    return unicodedata.normalize("NFKC", text).translate(_PASTED)
+
+
+def parse(text: str) -> list[Equation | Flow]:
+    """The statements of a text, one to a line. A line that ends in an operator or a comma goes on in the next."""
+    if not isinstance(text, str):
+        raise InputError(f"model text must be a string, not {type(text).__name__}.")
+    if len(text) > limits.TEXT:
+        raise InputError(f"the model text has {len(text):,} characters; the limit is {limits.TEXT:,}.")
+    statements: list[list[Token]] = []
+    for line_number, raw in enumerate(text.splitlines(), 1):
+        line = normalise(raw.partition("#")[0]).strip()
+        tokens = [Token(str(m.lastgroup), m[0], line, line_number, m.start()) for m in _TOKEN.finditer(line)]
+        if statements and statements[-1][-1].text in "+-*/^(,=:" and not _STATEMENT.search(line):
+            statements[-1] += tokens
+        elif tokens:
+            statements.append(tokens)
+    return [_Parser(tokens).statement() for tokens in statements]
+
+
+class _Parser:
+    def __init__(self, tokens: list[Token]) -> None:
+        last = tokens[-1]
+        self.tokens = [last._replace(kind="end", text="", column=len(last.line)), *reversed(tokens)]
+        self.nesting = 0
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[-1]
+
+    def take(self, *signs: str) -> Token | None:
+        return self.tokens.pop() if self.next.text in signs else None
+
+    def take_name(self) -> Token | None:
+        return self.tokens.pop() if self.next.kind == "name" else None
+
+    def unexpected(self, advice: str) -> InputError:
+        token = self.next
+        if token.kind == "other":
+            return token.error(f"{token.text!r} is not part of the model language. Remove it.")
+        return token.error(advice)
+
+    def statement(self) -> Equation | Flow:
+        statement: Equation | Flow
+        if any(token.text == "->" for token in self.tokens):
+            source, arrow, target = self.take_name(), self.take("->"), self.take_name()
+            if not (arrow and (source or target) and self.take(":")):
+                raise self.unexpected("write a flow as `S -> I : rate`; leave a side empty for births or deaths.")
+            statement = Flow(source, target, self.comparison())
+        else:
+            left = self.sum()
+            if not self.take("="):
+                self.refuse_stray_bracket()
+                raise self.unexpected("expected `=` here. Each line is an equation or a definition.")
+            statement = Equation(left, self.comparison())
+        if self.next.kind != "end":
+            self.refuse_stray_bracket()
+            raise self.unexpected(f"unexpected `{self.next.text}`. Put one statement on a line; decimals take a point.")
+        return statement
+
+    def refuse_stray_bracket(self) -> None:
+        if self.next.text in _CLOSING.values():
+            raise self.next.error(f"this bracket was never opened. Remove `{self.next.text}`, or add its partner.")
+
+    def comparison(self) -> Node:
+        """`a < b < c` means that both hold."""
+        left, tests = self.sum(), []
+        while sign := self.take(*COMPARISONS):
+            right = self.sum()
+            tests.append(Node("compare", sign, (left, right)))
+            left = right
+        return _joined("multiply", tests) if tests else left
+
+    def sum(self) -> Node:
+        terms = [self.product()]
+        while sign := self.take("+", "-"):
+            terms.append(self.product() if sign.text == "+" else Node("negate", sign, (self.product(),)))
+        return _joined("add", terms)
+
+    def product(self) -> Node:
+        factors = [self.signed()]
+        while sign := self.take("*", "/"):
+            factors.append(self.signed() if sign.text == "*" else Node("invert", sign, (self.signed(),)))
+        if self.next.kind in ("name", "number") or self.next.text in ("(", "√"):
+            raise self.next.error("an operator is missing here. To multiply write `*`, as in `2*S`.")
+        return _joined("multiply", factors)
+
+    def signed(self) -> Node:
+        self.nesting += 1
+        if self.nesting > limits.NESTING:
+            raise self.next.error(f"nested more than {limits.NESTING} deep, which is the limit. Flatten the formula.")
+        if sign := self.take("-"):
+            node = Node("negate", sign, (self.signed(),))
+        elif sign := self.take("√"):
+            node = Node("call", sign._replace(text="sqrt"), (self.signed(),))
+        elif self.take("+"):
+            node = self.signed()
+        else:
+            node = self.atom()
+            if sign := self.take("^", "**"):
+                node = Node("power", sign, (node, self.signed()))
+        self.nesting -= 1
+        return node
+
+    def atom(self) -> Node:
+        if self.next.kind == "number":
+            return Node("number", self.tokens.pop())
+        if name := self.take_name():
+            if opening := self.take("(", "["):
+                return Node("call" if opening.text == "(" else "index", name, self.bracketed(opening))
+            return Node("name", name._replace(text="pi") if name.text == "π" else name)
+        if opening := self.take("(", "["):
+            return self.bracketed(opening, several=False)[0]
+        raise self.unexpected("a number, a name or an opening bracket is missing here.")
+
+    def bracketed(self, opening: Token, several: bool = True) -> tuple[Node, ...]:
+        items = [self.comparison()]
+        while several and opening.text == "(" and self.take(","):
+            items.append(self.comparison())
+        closing = _CLOSING[opening.text]
+        if self.take(closing):
+            return tuple(items)
+        if self.next.text in ("", "=", ")", "]"):
+            raise opening.error(f"this bracket is never closed. Add the missing `{closing}`.")
+        raise self.unexpected(f"expected `{closing}` here. Decimals take a point.")
+
+
+def _joined(kind: str, parts: list[Node]) -> Node:
+    return parts[0] if len(parts) == 1 else Node(kind, parts[0].token, tuple(parts))
