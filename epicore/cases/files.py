@@ -33,13 +33,18 @@ _MARKS = {
 }
 _OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old .xls or a locked workbook", b"\x1f\x8b": "compressed", b"%PDF": "a PDF"}
 _BINARY = re.compile("[\x00-\x08\x0e-\x19]")
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+# Invisible characters go, and bytes that are not UTF-8 are taken for Windows-1252. Digits are the same in every
+# code page, so a wrong guess can garble names but not counts.
+_REPAIRS = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"), "") | {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
 _END = "\x00"
 
 
 def load(path: Path) -> bytes:
     """The file's bytes, unless it is no ordinary file or is too large."""
     try:
+        path = path.expanduser() if path.parts[:1] == ("~",) else path
         if not path.is_file():
             raise InputError("it is not an ordinary file." if path.exists() else "there is no such file.")
         if (size := path.stat().st_size) > MAX_BYTES:
@@ -60,15 +65,18 @@ def text_readings(data: bytes, encoding: str | None) -> Readings:
             raise InputError(f"it is {kind}. Save it as CSV, TSV or xlsx.")
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     codec = marked or encoding or _guess_encoding(data)
+    errors = "surrogateescape" if codec.startswith("utf-8") and not encoding else "strict"
     try:
-        text = data.decode(codec)
+        text = data.decode(codec, errors)
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}. Try encoding='utf-8' or encoding='cp1252'.") from None
     except UnicodeError as error:
         raise InputError(f"it is not {codec} text ({error}). Check the file, or give encoding=.") from None
     if _BINARY.search(text):
         raise InputError("it holds binary data, not CSV, TSV or xlsx. If it is text, give encoding=.")
-    return {separator: partial(_text_rows, data, codec, separator) for separator in SEPARATORS if separator in text}
+    if not text.strip():
+        raise InputError("it is empty.")
+    return {mark: partial(_text_rows, data, codec, errors, mark) for mark in SEPARATORS if mark in text}
 
 
 def _guess_encoding(data: bytes) -> str:
@@ -76,22 +84,16 @@ def _guess_encoding(data: bytes) -> str:
     for codec, high_bytes in ("utf-16-le", start[1::2]), ("utf-16-be", start[::2]):
         if high_bytes.count(0) > len(start) / 4:
             return codec
-    for codec in "utf-8", "cp1252":
-        try:
-            data.decode(codec)
-        except UnicodeError:
-            continue
-        return codec
-    return "latin-1"  # Digits are the same in every code page, so a wrong guess can garble names but not counts.
+    return "utf-8"
 
 
 def _tidy(cell: str) -> str:
-    return _INVISIBLE.sub("", cell).strip()
+    return cell.translate(_REPAIRS).strip()
 
 
-def _text_rows(data: bytes, codec: str, separator: str) -> Iterator[Row]:
+def _text_rows(data: bytes, codec: str, errors: str, separator: str) -> Iterator[Row]:
     # A quote left open swallows the rest of the file without complaint, and the line added here with it.
-    lines = chain(io.TextIOWrapper(io.BytesIO(data), codec), [_END])
+    lines = chain(io.TextIOWrapper(io.BytesIO(data), codec, errors), [_END])
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     tidy = cache(_tidy)  # Equal cells then share one string.
     number = 1

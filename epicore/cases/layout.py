@@ -47,9 +47,9 @@ def find_layout(sample: list[Row], named: Sequence[str]) -> Layout | None:
         body = [row for _, row in below if len(row) > 1][:40] or [row for _, row in below]
         names = [COMMENT.sub("", cells[0], 1).strip() if COMMENT.match(cells[0]) else cells[0], *cells[1:]]
         layout = _layout(names, number, body, named)
-        if layout is None and best is None and not COMMENT.match(cells[0]) and any(map(is_number, cells)):
+        if layout is None and best is None and not _is_label(cells[0]):  # There may be no header.
             layout = _layout([""] * len(cells), number - 1, [cells, *body], named)
-            if layout and layout.is_data(cells) and not _is_label(cells[0]):
+            if layout and layout.is_data(cells) and not all(re.search("[a-zA-Z]{4}", cell) for cell in cells[1:]):
                 return layout
             continue
         data = [at for at, row in below[:60] if layout and layout.is_data(row)]
@@ -89,10 +89,12 @@ def _layout(names: list[str], header: int, body: list[list[str]], named: Sequenc
         return bool(cells) and 2 * sum(bool(test(cell)) for cell in cells) >= len(cells)
 
     headings = {column: name for column, name in enumerate(names) if is_date(name)}
-    dates, unnamed, parts = [], [], dict[str, int]()
+    dates, unnamed, parts = list[int](), list[int](), dict[str, int]()
     for column, name in enumerate(names):
         words = name_words(name)
         if column in headings or is_number(name) or _is_month(name) or _WEEK_HEADING.fullmatch(words):
+            continue
+        if column > 50 and not named and not TIME.search(words):  # Bounds the search in a very wide table.
             continue
         part = next((part for part, pattern in PARTS.items() if pattern.search(words)), None)
         if named and fold(name) not in map(fold, named):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from datetime import date
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -28,8 +29,9 @@ _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)?")
 _RANGE = re.compile(r"(\d{4}-\d\d-\d\d)/(\d{4}-\d\d-\d\d)")
 
 
-def _tokens(text: str) -> tuple[str, list[int]]:
-    """A date's shape and numbers: '5 Jan 2020' is 'nMY' and [5, 1, 2020]."""
+@lru_cache(4096)
+def _tokens(text: str) -> tuple[str, tuple[int, ...]]:
+    """A date's shape and numbers: '5 Jan 2020' is 'nMY' and (5, 1, 2020)."""
     plain = _NOISE.sub(" ", fold(text)).strip() if len(text) < 60 else "?"
     if compact := _COMPACT.fullmatch(plain):
         plain = " ".join(compact.groups(""))
@@ -43,7 +45,7 @@ def _tokens(text: str) -> tuple[str, list[int]]:
             numbers.append(MONTHS[token])
         else:
             shape += _MARKERS.get(token, "?")
-    return re.sub("m+(?=[mM])|W(?=W)|Q(?=Q)", "", shape), numbers
+    return re.sub("m+(?=[mM])|W(?=W)|Q(?=Q)", "", shape), tuple(numbers)
 
 
 def _full_year(year: int) -> int:
@@ -56,10 +58,15 @@ def parse(text: str, *, weeks: bool = False, dayfirst: bool = True) -> Span | No
         if ends := _RANGE.fullmatch(text):  # as pandas writes a week
             first, last = map(date.fromisoformat, ends.groups())
             return ("W", first + (last - first) / 2) if (last - first).days == 6 else None
-        shape, numbers = _tokens(text)
+        shape, written = _tokens(text)
+        numbers = list(written)
         if shape in ("nMn", "Mnn") or (shape == "nnn" and "-" not in text) or (shape == "Mn" and " " not in text):
             shape, numbers = shape[:-1] + "Y", [*numbers[:-1], _full_year(numbers[-1])]
-        if shape.count("Y") != 1 or not 1500 <= (year := numbers.pop(shape.index("Y"))) < 2200:
+        if (
+            "?" in shape
+            or shape.count("Y") != 1
+            or not 1500 <= (year := numbers.pop(re.sub("[mWQ]", "", shape).index("Y"))) < 2200
+        ):
             return None
         if shape in ("YWn", "WnY") or (weeks and shape in ("Yn", "nY")):
             return "W", date.fromisocalendar(year, numbers[0], 1)
@@ -91,6 +98,9 @@ def read_spans(
     short = [(text, numbers[-1]) for text, (shape, numbers) in shapes.items() if "Y" not in shape and is_date(text)]
     if short and sum(a[1] != b[1] for a, b in pairwise(short)) > len(short) / 2:
         raise InputError(f"{place(short[0][0])}: {short[0][0]!r} may not end in its year. Write years in full.")
+    seasons = [re.fullmatch(r"\d\d(\d\d)[-/](\d\d)", text) for text in texts if is_date(text)]
+    if len(seasons) > 1 and all(match and int(match[2]) == (int(match[1]) + 1) % 100 for match in seasons):
+        raise InputError(f"{place(texts[0])}: {texts[0]!r} looks like a season of two years. Write one of them.")
     if dayfirst is None:
         unsure = [text for text in texts if shapes[text][0] in ("nnY", "nnn")]
         unsure = [text for text in unsure if parse(text) != parse(text, dayfirst=False)]
@@ -143,6 +153,6 @@ def _spacing(days: pd.DatetimeIndex) -> str | None:
     if days.is_month_end.all() or days.day.nunique() == 1:
         step = np.gcd.reduce(np.diff(days.year * 12 + days.month))
         return "Y" if step % 12 == 0 else "Q" if step == 3 and len(days) > 2 else "M"
-    if days.dayofweek.nunique() == 1:
+    if days.day_of_week.nunique() == 1:
         return "W"
     return "D" if (days[1:] - days[:-1]).median().days < 6 else None

@@ -1,6 +1,7 @@
 """One series of counts from a table."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from epicore.cases.layout import Clock
 from epicore.cases.numbers import Place, is_number, read_counts
 from epicore.cases.periods import UNITS, read_spans, to_periods
 from epicore.cases.table import Table, listed, read_table
-from epicore.cases.words import GROUP, KEY, RATE, TOTAL, fold, is_prose, name_words, some
+from epicore.cases.words import GROUP, KEY, NOTE, RATE, TOTAL, fold, is_prose, name_words, some
 from epicore.errors import InputError, unknown_name
 
 _FREQUENCIES = {"w-sun": "W", "ms": "M", "me": "M", "q-dec": "Q", "y-dec": "Y", "daily": "D", "annual": "Y"} | {
@@ -64,7 +65,7 @@ def read_cases(
         freq = _FREQUENCIES[fold(freq)]
     try:
         date_columns = [] if date_column is None else [str(name) for name in listed(date_column)]
-        table = read_table(Path(os.path.expanduser(path)), encoding, sheet, date_columns)  # noqa: PTH111
+        table = read_table(Path(path), encoding, sheet, date_columns)
         for name in date_columns:
             table.find(name)
         rows = table.select(where or {})
@@ -186,9 +187,7 @@ def _entries(
     spans = read_spans(texts, evidence, name, place, freq=freq, dayfirst=dayfirst)
     known = {text: span for text, span in spans.items() if span}
     for row, _, text, count in entries[~entries["date"].isin(known)].itertuples(index=False):
-        label = " ".join(table.cells.at[row, column] for column in clock.values()).strip()
-        label = label or " ".join(table.cells.loc[row])
-        if is_number(count) and not TOTAL.search(fold(label)) and not (text and is_prose(label)):
+        if is_number(count) and not _is_total_or_note(table.cells.loc[row], clock):
             raise InputError(
                 f"{place(text)}: the count {count} has no valid date ({text!r:.60}). Correct it, or say how dates are "
                 "written with dayfirst=, freq='W' or date_column=. Weeks are ISO weeks."
@@ -198,6 +197,15 @@ def _entries(
     periods = to_periods(known, place, freq)
     entries = entries[entries["date"].isin(periods.index)]
     return entries.assign(period=periods.array[periods.index.get_indexer(entries["date"])])
+
+
+def _is_total_or_note(cells: pd.Series, clock: Clock) -> bool:
+    dates = [cells[column] for column in clock.values()]
+    if not all(dates):  # The word may then stand in any column.
+        return bool(TOTAL.search(fold(" ".join(cells))))
+    text = " ".join(dates)
+    remark = is_prose(text) and not re.search(r"\d{4}", text)  # With a year, it is a date that went wrong.
+    return bool(remark or NOTE.match(text) or TOTAL.search(fold(text)))
 
 
 def _require_one_series(table: Table, entries: pd.DataFrame, columns: list[int], filtered: list[int]) -> None:

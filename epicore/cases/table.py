@@ -15,7 +15,7 @@ from epicore.cases import files
 from epicore.cases.layout import COMMENT, SAMPLE_ROWS, Layout, find_layout
 from epicore.cases.numbers import MISSING, is_number, number
 from epicore.cases.periods import is_date
-from epicore.cases.words import COUNT, KEY, RATE, TIME, fold, is_prose, name_words, some
+from epicore.cases.words import COUNT, KEY, RATE, ROW_NUMBER, TIME, fold, is_prose, name_words, some
 from epicore.errors import InputError, unknown_name
 
 
@@ -73,11 +73,12 @@ class Table:
             words = name_words(self.layout.names[column])
             cells = [cell for cell in self.cells[column].unique()[:200] if fold(cell) not in MISSING]
             numeric = bool(cells) and 2 * sum(map(is_number, cells)) >= len(cells)
-            row_labels = column == 0 and not words and len(self.cells.columns) > 2
+            row_labels = column == 0 and ROW_NUMBER.fullmatch(words) and len(self.cells.columns) > 2
             if COUNT.fullmatch(words) or (numeric and COUNT.search(words) and not RATE.search(words)):
                 plain.append(column)
             elif numeric and not (row_labels or KEY.search(words) or TIME.fullmatch(words)):
-                (rates if RATE.search(words) else plain).append(column)
+                # "Incidence" in whole numbers is often a count.
+                (rates if RATE.search(words) and not all(map(str.isdecimal, cells)) else plain).append(column)
         if len(found := plain or rates) == 1:
             return found[0]
         if found:
@@ -118,23 +119,26 @@ def read_table(path: Path, encoding: str | None, sheet: str | None, date_columns
         if not (chosen := {title: rows for title, rows in readings.items() if fold(title) == fold(sheet)}):
             raise unknown_name("sheet", sheet, readings, "This workbook has")
         readings = chosen
-    layouts = {}
+    layouts: dict[str, Layout] = {}
+    seen: list[files.Row] = []
     for key, rows in readings.items():
         sample: list[files.Row] = []
         # Under the wrong separator quotes go astray. Under the right one the fault is met again below.
         with suppress(*([] if workbook else [InputError])):
             for row in islice(rows(), SAMPLE_ROWS):
                 sample.append(row)
+        seen = seen or sample
         if (workbook or key != " " or not layouts) and (layout := find_layout(sample, date_columns)):
             layouts[key] = layout
     if not layouts:
         if date_columns:  # Perhaps the name is misspelt.
             table = read_table(path, encoding, sheet, ())
             raise InputError(f"date_column= finds no dates in {some(table.name(table.find(n)) for n in date_columns)}.")
+        example = f" Row {seen[-1][0]} has: {some(seen[-1][1], 6)}." if seen else ""
         raise InputError(
             f"no table of dates and counts starts in its first {SAMPLE_ROWS} rows. It needs a header and, below that, "
             "dates such as 2020-01-31, 2020-W05 or 2020-01, or years with months or weeks (name their columns with "
-            "date_column=), or else a column per month."
+            f"date_column=), or else a column per month. Serial numbers such as 43831 must be saved as dates.{example}"
         )
     if workbook and len(layouts) > 1:
         raise InputError(f"it has tables on the sheets {some(layouts)}. Choose with sheet=.")
@@ -145,10 +149,14 @@ def read_table(path: Path, encoding: str | None, sheet: str | None, date_columns
 def _body(rows: Iterator[files.Row], layout: Layout) -> pd.DataFrame:
     """The rows below the header, without comments, footnotes and repeats of the header."""
     width = len(layout.names)
+    first = min(layout.clocks[0].values(), default=0)
+    heading = layout.names[first]
     numbers, flat, room = array("q"), list[str](), 1_000_000
     for row, cells in rows:
         if row <= layout.header or COMMENT.match(cells[0]) or cells[:width] == layout.names:
             continue
+        if heading and cells[first : first + 1] == [heading]:
+            raise InputError(f"row {row} starts a second table: {some(cells)}. Save each table on its own.")
         extra = any(cells[width:])
         if extra or len(cells) < width or not any(cells[1:]):
             dated = any(is_date(cell) and not is_number(cell) for cell in cells)

@@ -42,7 +42,9 @@ PARTS = {
 TIME = _any_word("date|time|period[eo]?|[a-z]*datum|fecha|" + "|".join(part.pattern for part in PARTS.values()))
 TOTAL = _any_word("(sub)?tota(l|ls|le|al)|sum|summe|(ins)?gesamt|all|overall|annual|average|mean")
 COUNT = _any_word("cases|counts?|fallzahl|falle|anzahl|cas|casos|casi")
-KEY = _any_word("id|code|index|no|nr|row|fips|age|lat|long?|latitude|longitude|population|pop")
+KEY = re.compile(r"\b(id|code|index|fips|age|lat|long?|latitude|longitude|population|pop)$")
+ROW_NUMBER = re.compile(r"|no\.?|nr\.?|row|unnamed: 0")
+NOTE = re.compile(r"[^\W\d]+( [^\W\d]+)* ?:|©|(source|note|quelle)s?\b", re.IGNORECASE)
 RATE = _any_word("rate|incidence|inzidenz|percent|percentage|per 100[a-z]*|taux|tasa")
 GROUP = re.compile(
     "(country|region|state|province|county|district|city|area|location|entity|land|bundesland|pays"
@@ -65,7 +67,7 @@ def name_words(name: str) -> str:
 
 def is_prose(text: str) -> bool:
     """Whether a cell reads like the start of a footnote."""
-    return bool(re.match(r"[*†‡©]|[^\W\d]+( [^\W\d]+)* ?:", text)) or len(re.findall(r"[^\W\d]{2,}", text)) > 2
+    return bool(NOTE.match(text)) or text.startswith(tuple("*†‡")) or len(re.findall(r"[^\W\d]{2,}", text)) > 2
 
 
 def some(values: Iterable[object], most: int = 12) -> str:
