@@ -7,6 +7,9 @@ only_build_toc_files: true
 execute:
   execute_notebooks: "off"
 
+latex:
+  use_jupyterbook_latex: false # It would number the figures.
+
 bibtex_bibfiles: [book/refs.bib]
 
 sphinx:

@@ -93,7 +93,8 @@ def _split(page: Page, cell: NotebookNode, results: list[NotebookNode]) -> Itera
             yield v4.new_markdown_cell(markdown)
             continue
         if code is None:
-            code = v4.new_code_cell(metadata={"tags": ["remove-input"]})
+            # The source is there only because MyST-NB drops an empty cell, outputs and all.
+            code = v4.new_code_cell(cell.source, metadata={"tags": ["remove-input"]})
             yield code
         code.outputs.append(output)
 

@@ -83,7 +83,7 @@ def _entries(given: Any) -> Sequence[Any] | None:
 def _number(given: Any) -> float:
     if isinstance(given, str):
         top, slash, bottom = given.replace("−", "-").partition("/")
-        given = float(top) / float(bottom) if slash else float(top)
+        given = float(top) / _number(float(bottom)) if slash else float(top)
     if isinstance(given, bool) or not isinstance(given, Real) or not math.isfinite(given):
         raise ValueError(given)
     return float(given)

@@ -1,0 +1,27 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from filelock import FileLock
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def built_book(tmp_path_factory):
+    """The folder with the whole book's html/ and figures/: $EPICORE_BOOK, or else _build, brought up to date once."""
+    if given := os.environ.get("EPICORE_BOOK"):
+        assert (Path(given) / "html" / "index.html").is_file(), f"EPICORE_BOOK={given} holds no built book"
+        return Path(given).absolute()
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    errors = shared / "book-errors"
+    with FileLock(shared / "book.lock"):
+        if not errors.exists():
+            command = [Path(sys.executable).with_name("epicore"), "build"]
+            build = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+            errors.write_text(f"exit {build.returncode}: {build.stderr}" if build.returncode else "")
+    assert not errors.read_text()
+    return ROOT / "_build"

@@ -1,0 +1,162 @@
+import json
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+import sympy as sp
+from markdown_it import MarkdownIt
+
+from epicore.errors import InputError
+from epicore.papers.paper import Setting
+from epicore.publish import chapter as module
+from epicore.publish.chapter import escape, open_chapter, show, tex
+from epicore.publish.outputs import read_folder
+from epicore.publish.style import COLOURS, panels, plot_states
+from tests.publish.made_up import PAPER, PARAMETERS
+
+RUN = pd.DataFrame({"S": [1.0, 2.0], "I": [0.1, 1e-300]}).rename_axis("n")
+
+
+@pytest.fixture(autouse=True)
+def shown(monkeypatch, tmp_path):
+    """What the notebook would display."""
+    displayed = []
+    monkeypatch.setattr(module, "display", lambda data, **_: displayed.append(data))
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    with plt.rc_context():
+        yield displayed
+
+
+def after(*cells):
+    """IPython's namespace once these cells have run, as the next one starts."""
+    namespace = {"_ih": ["", *cells, "chapter = open_chapter(PAPER, globals())"]}
+    for cell in cells:
+        exec(cell, namespace)
+    return namespace
+
+
+def plot():
+    figure, ax = panels(height=1.5)
+    plot_states(ax, RUN, log=True)
+    return figure
+
+
+def test_an_override_reaches_every_example_and_is_marked(shown):
+    chapter = open_chapter(PAPER, after(PARAMETERS, '# Parameters\ngamma = "1/4"\nlambda_ = 1'))
+    assert [example.params for example in chapter.examples.values()] == [{"gamma": 0.25, "lambda": 1}] * 2
+    chapter.figure(plot(), "1", RUN, caption="A run.", alt="It falls.")
+    notice, _, caption = shown
+    assert "not the paper's" in notice["text/markdown"]
+    assert "not the paper" in caption["text/markdown"]
+    assert b"gamma = 1/4" in (chapter.output_dir / "fig1.png").read_bytes()
+
+
+def test_the_papers_own_run_has_no_notice_and_writes_nothing_yet(shown, tmp_path):
+    chapter = open_chapter(PAPER, after(PARAMETERS))
+    assert (chapter.overrides, chapter.values) == ({}, {"gamma": None, "lambda": None})
+    assert not shown
+    assert not list(tmp_path.iterdir())
+
+
+def test_defaults_are_not_overrides_without_a_paper():
+    namespace = after('output_dir = "f"\na = 1\nb = 2', '# Parameters\nb = "3"')
+    chapter = open_chapter("primer", namespace, {"a": Setting(""), "b": Setting("")})
+    assert (chapter.values, chapter.overrides) == ({"a": 1, "b": 3}, {"b": 3})
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ([PARAMETERS, "# Parameters\ngama = 1"], "Did you mean 'gamma'"),
+        ([PARAMETERS + "\nGamma = 1"], "Did you mean 'gamma'"),
+        ([PARAMETERS, "# Parameters\ngamma = 2.5"], "must not exceed lambda"),
+        ([], "has not been run"),
+    ],
+)
+def test_bad_parameters_are_refused(cells, message):
+    with pytest.raises(InputError, match=message):
+        open_chapter(PAPER, after(*cells))
+
+
+def test_cells_can_be_corrected_and_run_again():
+    cells = [PARAMETERS, "# Parameters\ngama = 1", "run = 3", PARAMETERS, "# Parameters\ngamma = 1", "other = 4"]
+    assert open_chapter(PAPER, after(*cells)).overrides == {"gamma": 1}
+
+
+def test_figure_files_are_tidy_inert_and_repeatable(tmp_path):
+    chapter = open_chapter(PAPER, after(PARAMETERS))
+    versions = []
+    for _ in range(2):
+        data = {"=1+1": RUN, "b": RUN.assign(**{"@x": -1.0})}
+        chapter.figure(plot(), "lyapunov", data, caption="A run.", alt="It falls.")
+        versions.append(read_folder(tmp_path / "figs"))
+    assert versions[0] == versions[1]
+    assert set(versions[0]) == {"extra-lyapunov.png", "extra-lyapunov.pdf", "extra-lyapunov.csv"}
+    assert versions[0]["extra-lyapunov.csv"].decode().splitlines() == [
+        "series,n,S,I,'@x",
+        "'=1+1,0,1.0,0.1,",
+        "'=1+1,1,2.0,1e-300,",
+        "b,0,1.0,0.1,-1.0",
+        "b,1,2.0,1e-300,-1.0",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "name", "alt", "message"),
+    [
+        (lambda ax: ax.set_xlabel(""), "1", "alt", "x axis"),
+        (lambda ax: ax.set_ylabel(""), "1", "alt", "y axis"),
+        (lambda ax: ax.get_legend().remove(), "1", "alt", "no legend"),
+        (str, "../1", "alt", "name"),
+        (str, "1", " ", "alt text"),
+    ],
+)
+def test_an_unfinished_figure_is_refused(tmp_path, spoil, name, alt, message):
+    figure = plot()
+    spoil(figure.axes[0])
+    with pytest.raises(InputError, match=message):
+        open_chapter(PAPER, after(PARAMETERS)).figure(figure, name, RUN, caption="A run.", alt=alt)
+    assert not list(tmp_path.iterdir())
+
+
+def test_diagrams_and_maps_need_no_legend(tmp_path):
+    figure, (diagram, heat) = panels(2, height=1.5)
+    diagram.set_axis_off()
+    heat.set(xlabel="x", ylabel="y")
+    figure.colorbar(heat.pcolormesh(RUN))
+    open_chapter(PAPER, after(PARAMETERS)).figure(figure, "1.1", RUN, caption="A map.", alt="A map.")
+    assert (tmp_path / "figs/fig1.1.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_compartments_keep_their_colours():
+    figure, ax = panels()
+    plot_states(ax, RUN.rename(columns={"I": "I2"}), ["I2", "S"])
+    plt.close(figure)
+    assert [line.get_color() for line in ax.lines] == [COLOURS["I"], COLOURS["S"]]
+
+
+def test_the_ledger_is_the_papers_whatever_the_overrides(shown, tmp_path):
+    open_chapter(PAPER, after(PARAMETERS, "# Parameters\ngamma = 0.35")).ledger()
+    saved = json.loads((tmp_path / "figs/ledger.json").read_bytes())
+    assert [record["verdict"] for record in saved] == ["reproduced", "differs", "unchecked"]
+    assert "paper's own values" in shown[-2]["text/markdown"]
+    html = shown[-1]["text/html"]
+    assert html.index("1 differs") < html.index("Table &lt;b&gt;2") < html.index("A &amp; B") < html.index("Example 1")
+
+
+def test_typesetting(shown):
+    assert [tex(x) for x in (5.32151e-46, 1234567.0, 0.25, 3)] == [
+        r"5.3215 \times 10^{-46}",
+        r"1.2346 \times 10^{6}",
+        "0.25",
+        "3",
+    ]
+    show("R_0", sp.Rational(120, 7))
+    assert shown[0]["text/latex"] == r"$$R_0 = \frac{120}{7}$$"
+
+
+def test_escaped_text_stays_text():
+    text = "# <b>x</b> *y* [a](b) `c` $d$ &amp; \\"
+    (_, inline, _) = MarkdownIt().parse(escape(text))
+    assert [(token.type, token.content) for token in inline.children] == [("text", text)]

@@ -1,0 +1,128 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from epicore import cli, papers
+from epicore.publish import runner
+from tests.publish.made_up import ROOT, code, snapshot, write_chapter, write_notebook
+
+
+@pytest.fixture
+def work(tmp_path, monkeypatch):
+    """An empty working folder, with one made-up notebook to run."""
+    write_chapter(tmp_path)
+    monkeypatch.setattr(runner, "sources", lambda: tmp_path)
+    (tmp_path / "work").mkdir()
+    monkeypatch.chdir(tmp_path / "work")
+    return tmp_path / "work"
+
+
+@pytest.fixture
+def two_papers(tmp_path, monkeypatch):
+    """Made-up papers in place of the real ones, here and in child processes."""
+    for key in ("one2001", "two2002"):
+        (tmp_path / f"{key}.py").write_text("from tests.publish.made_up import PAPER\nprint('chatter')")
+    (tmp_path / "sitecustomize.py").write_text(f"import epicore.papers as p; p.__path__.append({str(tmp_path)!r})")
+    monkeypatch.setenv("PYTHONPATH", f"{tmp_path}{os.pathsep}{ROOT}")
+    monkeypatch.setattr(papers, "__path__", [str(tmp_path)])
+    return tmp_path
+
+
+def test_run_applies_parameters_and_says_so(work, capsys):
+    assert cli.main(["run", "wang2014", "-p", "gamma", "1/4", "-p", "lambda", "1e1", "--out", "{my} out"]) == 0
+    assert (work / "{my} out/figures/wang2014/fig4.1.csv").read_text().splitlines()[2] == "1,0.25"
+    notebook = runner.read_notebook(work / "{my} out/notebooks/wang2014.ipynb")
+    said = " ".join(output.get("data", {}).get("text/markdown", "") for output in runner.outputs(notebook))
+    assert "The rate is 0.25" in said
+    assert "not the paper's results" in said
+    assert "output_dir = '{my} out/figures/wang2014'" in notebook.cells[2].source
+    assert "{my} out/figures/wang2014" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("run wang2041", "Did you mean 'wang2014'?"),
+        ("run wang2014 -p gama 1", "Did you mean 'gamma'?"),
+        ("run wang2014 -p lambda 1 -p lambda_ 2", "given twice"),
+        ("run wang2014 -p gamma -1e-3", "'gamma' must be at least 0"),
+        ("run wang2014 --out ../notebooks/wang2014.ipynb", "is not a folder"),
+        ("check nobody1999", "unknown paper"),
+    ],
+)
+def test_bad_input_gets_one_line_and_nothing_is_written(work, capsys, arguments, message):
+    assert cli.main(arguments.split()) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert not list(work.iterdir())
+
+
+def test_a_run_that_fails_late_keeps_the_earlier_output(work, capsys):
+    writes = code("import pathlib\nout = pathlib.Path(output_dir)\nout.mkdir()\n(out / 'a.csv').write_text(gamma)")
+    write_notebook(work.parent / "notebooks/beyond/late.ipynb", writes, code("1 / int(gamma)"))
+    assert cli.main(["run", "late", "-p", "gamma", "1"]) == 0
+    before = snapshot(work)
+    assert before[work / "_build/figures/late/a.csv"] == b"1"
+    assert cli.main(["run", "late", "-p", "gamma", "0"]) == 1
+    assert "ZeroDivisionError" in capsys.readouterr().err
+    assert snapshot(work) == before
+
+
+def test_ctrl_c_stops_the_kernel_and_prints_one_line(work):
+    started = work.parent / "pid"
+    cell = f"import os, pathlib, time\npathlib.Path({str(started)!r}).write_text(str(os.getpid()))\ntime.sleep(100)"
+    write_notebook(work.parent / "notebooks/slow.ipynb", code(cell))
+    program = (
+        "import pathlib, signal, sys; from epicore import cli; from epicore.publish import runner;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "runner.sources = lambda: pathlib.Path('..'); sys.exit(cli.main(['run', 'slow']))"
+    )
+    with subprocess.Popen([sys.executable, "-c", program], stderr=subprocess.PIPE, start_new_session=True) as process:
+        while process.poll() is None and not (started.exists() and started.read_text()):
+            time.sleep(0.05)
+        os.killpg(process.pid, signal.SIGINT)  # As a terminal does.
+        assert process.communicate()[1] == b"epicore: interrupted.\n"
+    assert process.returncode == 130
+    assert not list(work.iterdir())
+    with pytest.raises(ProcessLookupError):
+        os.kill(int(started.read_text()), 0)
+
+
+def test_missing_book_tools_are_named(work, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "papermill", None)
+    assert cli.main(["build"]) == 1
+    assert "cannot find papermill" in capsys.readouterr().err
+
+
+def test_check_gives_every_papers_entries_as_json(two_papers, capsys):
+    assert cli.main(["check", "--json"]) == 0
+    entries = json.loads(capsys.readouterr().out)
+    assert [entry["paper"] for entry in entries] == ["one2001"] * 3 + ["two2002"] * 3
+    assert list(entries[1]) == ["paper", "id", "where", "printed", "computed", "verdict", "evidence", "note"]
+    assert entries[1]["verdict"] == "differs"
+
+
+def test_check_prints_one_paper(two_papers, capsys):
+    assert cli.main(["check", "two2002"]) == 0
+    printed = capsys.readouterr().out
+    assert printed.startswith("two2002, 3 claims: 1 reproduced, 1 differs, 1 unchecked.")
+    assert "A & B." in printed
+
+
+def test_a_check_that_cannot_run_fails(two_papers, capsys):
+    (two_papers / "one2001.py").write_text("1 / 0")
+    assert cli.main(["check"]) == 1
+    assert capsys.readouterr().err == "epicore: the check of one2001 stopped: ZeroDivisionError: division by zero\n"
+
+
+def test_the_installed_command_starts_without_the_heavy_imports():
+    command = [sys.executable, "-X", "importtime", Path(sys.executable).with_name("epicore"), "--help"]
+    process = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "report" in process.stdout
+    assert not {"numpy", "sympy", "nbformat"} & set(process.stderr.split())
