@@ -3,14 +3,14 @@
 import io
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from epicore.errors import InputError
 
-Data = pd.DataFrame | pd.Series | Mapping[Any, pd.DataFrame | pd.Series]
+Data: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, pd.DataFrame | pd.Series]
 
 
 def file_stem(name: str) -> str:

@@ -74,7 +74,8 @@ def plot_states(
     names = list(states) or list(run.columns)
     for state in names:
         entry = label and label.replace("{}", f"${state}$" if len(state) == 1 else state)
-        ax.plot(run.index, run[state], **{"color": colour(state), "label": entry} | line)
+        options: dict[str, Any] = {"color": colour(state), "label": entry, **line}
+        ax.plot(run.index, run[state], **options)
     if log:
         ax.set_yscale("log", nonpositive="mask")
     across = str(run.index.name or "n")
