@@ -1,8 +1,7 @@
 """Derivatives and values of expressions, at a cost that grows with their size and no faster."""
 
 import math
-from collections.abc import Collection, Mapping
-from functools import reduce
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -57,7 +56,7 @@ def evaluate(expressions: Collection[sp.Expr], values: Mapping[sp.Expr, Any]) ->
 
     def of(node: sp.Expr) -> Any:
         if node not in known:
-            known[node] = _constant(node) if node.is_Atom else _apply(node, [of(arg) for arg in node.args])
+            known[node] = _constant(node) if node.is_Atom else _apply(node, of)
         return known[node]
 
     with np.errstate(all="ignore"):
@@ -68,9 +67,21 @@ def _constant(node: sp.Expr) -> float:
     return float(node) if node.is_extended_real else math.nan
 
 
-def _apply(node: sp.Expr, args: list[Any]) -> Any:
-    if node.is_Add or node.is_Mul:
-        return reduce(np.add if node.is_Add else np.multiply, args)
+def _apply(node: sp.Expr, of: Callable[[sp.Expr], Any]) -> Any:
+    if node.is_Mul:
+        # A true division, so that floor(n/49) is 1 at n = 49.
+        above, below = [1.0], [1.0]
+        for factor in node.args:
+            if factor.is_Rational and max(abs(factor.p), factor.q) < 2**53:
+                above[0], below[0] = float(factor.p), float(factor.q)
+            elif factor.is_Pow and factor.exp is sp.S.NegativeOne:
+                below.append(of(factor.base))
+            else:
+                above.append(of(factor))
+        return np.divide(math.prod(above), math.prod(below))
+    args = [of(arg) for arg in node.args]
+    if node.is_Add:
+        return sum(args)
     if node.is_Pow:
         return np.float_power(*args)
     return (getattr(node, "_imp_", None) or getattr(np, NAMES[node.func]))(*args)

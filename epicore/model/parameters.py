@@ -87,8 +87,8 @@ def number(what: str, value: Any) -> float:
 def numbers(what: str, values: Any) -> np.ndarray:
     if isinstance(values, str | bytes | Mapping | set) or not hasattr(values, "__iter__"):
         raise InputError(f"{what} must be a list of numbers, not {_brief(values)}.")
-    if hasattr(values, "__len__") and getattr(values, "ndim", 1) and len(values) > limits.OUTPUT:
-        raise InputError(f"{what} has {len(values):,} entries; the limit is {limits.OUTPUT:,}.")
+    if isinstance(values, range):
+        check_output(len(values), f"Shorten {what}.")
     try:
         array = np.asarray(values if hasattr(values, "__len__") else list(values))
         result = array.astype(float) if array.dtype.kind in "biufO" else np.empty(0)

@@ -1,0 +1,112 @@
+"""Newton's method for an implicit step, kept to the non-negative root. `cache.load` compiles this file.
+
+Plain Newton from the previous state can converge to a negative root: a backward Euler step with a few infectives and
+a large R0 has one very close by. So a move that would leave the non-negative orthant is refused, and tried again with
+a multiple of the identity added to the Jacobian (pseudo-transient continuation). That follows the flow whose resting
+point is the root, and the damping fades as moves succeed. If the escape from a tiny value is slow, the iteration
+starts again from above.
+
+`work` holds, in order: the iterate (k), the residuals (k), the Jacobian (k*k, by rows), the row scales (k), a copy of
+the system for elimination (k*(k+1)), the damping and the number of iterations.
+"""
+
+import math
+
+import numpy as np
+
+RESTART, GIVE_UP = 40, 2000
+TINY = 1e-307
+
+
+def work_size(k: int) -> int:
+    return 2 * k * k + 4 * k + 2
+
+
+def begin(work: np.ndarray, k: int, non_negative: bool) -> None:
+    work[work_size(k) - 2] = work[work_size(k) - 1] = 0.0
+    for i in range(k):
+        if non_negative and work[i] < 0:
+            work[i] = 0.0
+
+
+def advance(work: np.ndarray, k: int, non_negative: bool) -> bool:
+    """Move the iterate, given its residuals and Jacobian. False when it is the root, or NaN because there is none."""
+    scales, damping, iterations = 2 * k + k * k, work_size(k) - 2, work_size(k) - 1
+    moves = scales + 2 * k  # of unknown i, at moves + i*(k+1)
+    work[iterations] += 1
+    at_root = True
+    for i in range(k):
+        scale = 0.0
+        for j in range(k):
+            if not math.isfinite(work[2 * k + i * k + j]):
+                work[2 * k + i * k + j] = 1.0 if i == j else 0.0  # the slope of sqrt(I) at 0
+            scale += abs(work[2 * k + i * k + j] * work[j])
+        if not math.isfinite(work[k + i]) or work[iterations] > GIVE_UP:
+            return fail(work, k)
+        at_root = at_root and abs(work[k + i]) <= 2e-16 * scale
+        work[scales + i] = scale + abs(work[k + i]) + TINY
+    # Rounding can keep the moves of a badly conditioned step from ever becoming small.
+    if at_root and work[iterations] > 3:
+        return False
+    while True:
+        eliminate(work, k, work[damping])
+        allowed = True
+        for i in range(k):
+            moved = work[i] + work[moves + i * (k + 1)]
+            allowed = allowed and math.isfinite(moved) and (moved >= -TINY or not non_negative)
+        if allowed:
+            break
+        if not non_negative or work[damping] > 1e100:
+            return fail(work, k)
+        work[damping] = max(2 * work[damping], 0.25)
+    converged, total = work[damping] == 0, 0.0
+    for i in range(k):
+        move = work[moves + i * (k + 1)]
+        work[i] = max(work[i] + move, 0.0) if non_negative else work[i] + move
+        converged = converged and abs(move) <= 1e-9 * abs(work[i]) + TINY
+        total += work[i]
+    work[damping] = work[damping] / 4 if work[damping] > 0.25 else 0.0
+    if work[iterations] == RESTART and non_negative and not converged:
+        for i in range(k):
+            work[i] = total if work[i] > 0 else 0.0
+    return not converged
+
+
+def fail(work: np.ndarray, k: int) -> bool:
+    for i in range(k):
+        work[i] = math.nan
+    return False
+
+
+def eliminate(work: np.ndarray, k: int, damping: float) -> None:
+    """Solve (J + damping) move = -residual. Rows are swapped only when they must be, and by their scaled size,
+    so that the rounding of large compartments does not leak into one that is nearly empty.
+    """
+    scales, width = 2 * k + k * k, k + 1
+    a = scales + k
+    for i in range(k):
+        for j in range(k):
+            work[a + i * width + j] = work[2 * k + i * k + j]
+        work[a + i * width + i] += damping
+        work[a + i * width + k] = -work[k + i]
+    for j in range(k):
+        best = j
+        for i in range(j + 1, k):
+            candidate, pivot = abs(work[a + i * width + j]), abs(work[a + best * width + j])
+            if candidate > 1e3 * pivot and (pivot == 0 or candidate / pivot > work[scales + i] / work[scales + best]):
+                best = i
+        if best != j:
+            work[scales + j], work[scales + best] = work[scales + best], work[scales + j]
+            for m in range(j, width):
+                upper, lower = a + j * width + m, a + best * width + m
+                work[upper], work[lower] = work[lower], work[upper]
+        for i in range(j + 1, k):
+            if work[a + i * width + j] != 0:
+                factor = work[a + i * width + j] / work[a + j * width + j]
+                for m in range(j + 1, width):
+                    work[a + i * width + m] -= factor * work[a + j * width + m]
+    for i in range(k - 1, -1, -1):
+        move = work[a + i * width + k]
+        for j in range(i + 1, k):
+            move -= work[a + i * width + j] * work[a + j * width + k]
+        work[a + i * width + k] = move / work[a + i * width + i] if move != 0 else 0.0
