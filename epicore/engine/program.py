@@ -155,7 +155,7 @@ class Program:
         return targets[key]
 
     def _compute(self, node: sp.Expr, kind: Any, exact: bool) -> str:
-        if node.is_Atom and not node.is_Symbol:
+        if node.is_Atom and node.is_number:
             return self._emit(kind, "number", float(node) if node.is_extended_real else float("nan"))
         if node == n or (node.is_Symbol and node.is_integer):
             return self._emit(kind, "step" if node == n else "counter")
