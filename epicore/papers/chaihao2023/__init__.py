@@ -1,0 +1,40 @@
+"""Chaihao and Khomrutai (2023): extinction and permanence in a non-autonomous SIRS model with delay."""
+
+from epicore.papers.chaihao2023.claims import claims
+from epicore.papers.chaihao2023.model import (
+    EXAMPLES,
+    MODEL,
+    SETTINGS,
+    check_domain,
+    disease_free_cycle,
+    extinction_threshold,
+    hypotheses,
+    least_recovery,
+    permanence_threshold,
+    recovery_limits,
+)
+from epicore.papers.paper import Paper
+
+__all__ = [
+    "EXAMPLES",
+    "MODEL",
+    "PAPER",
+    "disease_free_cycle",
+    "extinction_threshold",
+    "hypotheses",
+    "least_recovery",
+    "permanence_threshold",
+    "recovery_limits",
+]
+
+PAPER = Paper(
+    key="chaihao2023",
+    authors="Chaihao and Khomrutai",
+    title="Extinction and permanence of a general non-autonomous discrete-time SIRS epidemic model",
+    settings=SETTINGS,
+    examples=EXAMPLES,
+    claims=claims,
+    check_domain=check_domain,
+    # k0 and k1 have no slider: a value that suits one example breaks k0 <= k1 in another.
+    sliders={"beta": (0.1, 3), "b": (0.01, 20), "alpha2": (-1.9, 2), "gamma": (0.01, 2), "h": (0.05, 5)},
+)
