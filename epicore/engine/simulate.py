@@ -65,7 +65,7 @@ def _failure(system: System, step: int, before: np.ndarray, after: np.ndarray) -
     values = dict(zip(system.unknowns, np.abs(after), strict=True))
     order = [(unknown, block) for block in system.blocks for unknown in block.unknowns]
     unknown, block = max(order, key=lambda pair: np.nan_to_num(values[pair[0]], nan=np.inf, posinf=np.inf))
-    previous = ", ".join(f"{state} = {value:.6g}" for state, value in list(zip(system.states, before, strict=True))[:12])
+    previous = ", ".join(f"{state} = {value:.6g}" for state, value in zip(system.states[:12], before, strict=False))
     if block.matrix is None:
         what = f"no non-negative solution was found for {', '.join(str(entry.base) for entry in block.unknowns)}"
     elif np.isnan(values[unknown]):

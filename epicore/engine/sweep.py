@@ -99,6 +99,7 @@ def sweep(
     workers = numba.get_num_threads() if _threads_were_set() else numba.config.NUMBA_NUM_THREADS
     workers = workers if threads is None else count("threads", threads, 1, 4096)
     results: dict[str, np.ndarray] = {}
+    kernel_for(plan)  # Compiling is not progress.
     bar = tqdm(total=points, unit=" points", delay=2, leave=False, disable=not progress)
     with bar, closing(_run(job, points, workers, executor)) as parts:
         for first, part in parts:

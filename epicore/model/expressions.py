@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import sympy as sp
@@ -15,6 +15,7 @@ from epicore.model.syntax import Node, Token
 n = sp.Symbol("n")
 
 
+@lru_cache(maxsize=2**16)
 def at(state: str, offset: Any = 0) -> sp.Indexed:
     """A state at step n + offset."""
     return sp.IndexedBase(state)[n + offset]

@@ -10,3 +10,6 @@ STATES = 200
 DELAY = 10_000  # steps; also the length of a vector
 OUTPUT = 500_000_000  # numbers in one result: 4 GB
 STEPS = 10**12
+DIMENSION = 1_000  # variables in a Jacobian, delays included
+PERIOD = 50_000  # steps
+ALGEBRA_SECONDS = 10.0  # of processor time for one symbolic job

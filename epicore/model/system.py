@@ -90,7 +90,7 @@ class System:
     @cached_property
     def written_out(self) -> System:
         """The same system with no sum left in it."""
-        return self.mapped(lambda residual: map_sums(residual, _write_out))
+        return self.mapped(lambda residual: map_sums(residual, write_out))
 
     def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> System:
         return System(self.states, tuple(change(residual) for residual in self.residuals))
@@ -103,7 +103,7 @@ class System:
                 raise InputError(f"a sum has {high - low + 1:,} terms; the limit is {limits.DELAY + 1:,}.")
             ends = {entry.xreplace({j: end}) for entry in term.atoms(sp.Indexed) for end in (low, high)}
             if high - low < SHORT_SUM or ends & set(self.unknowns):
-                return _write_out(term, j, low, high)
+                return write_out(term, j, low, high)
             return sp.Sum(term, (j, low, high))
 
         whole = {symbol: sp.Integer(size) for symbol, size in sizes.items()}
@@ -130,7 +130,7 @@ def map_sums(expression: sp.Expr, change: Callable[..., sp.Expr]) -> sp.Expr:
     return expression.replace(lambda node: isinstance(node, sp.Sum), replace)
 
 
-def _write_out(term: sp.Expr, j: sp.Symbol, low: int, high: int) -> sp.Expr:
+def write_out(term: sp.Expr, j: sp.Symbol, low: int, high: int) -> sp.Expr:
     return sp.Add(*(term.xreplace({j: sp.Integer(value)}) for value in range(low, high + 1)))
 
 

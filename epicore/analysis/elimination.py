@@ -1,0 +1,196 @@
+"""The equations of an equilibrium, reduced to fewer unknowns."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import sympy as sp
+
+from epicore.analysis.symbolic import exact_parameters, in_time
+from epicore.errors import InputError, SolverError
+from epicore.model.expressions import n, name_of
+from epicore.model.functions import equal
+from epicore.model.model import Model, reading
+from epicore.model.parameters import named
+from epicore.model.system import linear_parts, map_sums, write_out
+
+Terms = dict[sp.Expr, sp.Expr]
+CONTINUUM = (
+    "the equilibria form a continuum, as they do when the population is conserved."
+    " Write one state as the total minus the others, or add births and deaths."
+)
+
+
+def equilibrium_polynomial(model: Model, state: str, params: Mapping[str, Any] | None = None) -> sp.Poly:
+    """The polynomial that a state's value satisfies at every equilibrium where it is not zero.
+
+    The other states are eliminated. The result is fixed up to a constant factor. A positive root is an endemic
+    value if the other states are non-negative there, which `equilibria` checks.
+
+    Args:
+        model: A model whose equations are rational in the states.
+        state: The state to keep, usually ``"I"``.
+        params: Values for any of the parameters, as for `jacobian`. The rest stay symbols.
+
+    Raises:
+        InputError: If the equations are not rational, depend on n, or have a continuum of solutions.
+        SolverError: If the algebra takes too long.
+    """
+    equation = equilibrium_equation(model, state, params)
+    x = sp.Symbol(_state(model, state))
+    if not is_rational(equation, [x]):
+        raise InputError(f"the equilibria of {state} satisfy no polynomial. `equilibrium_equation` gives what they do.")
+
+    def polynomial() -> sp.Poly:
+        # Sums and functions of parameters are just coefficients.
+        opaque = {part: sp.Dummy() for part in equation.atoms(sp.Sum, sp.Function, sp.Indexed) if not part.has(x)}
+        numerator = _numerator(equation.xreplace(opaque))
+        _, reduced = sp.Poly(numerator, x).terms_gcd()[1].primitive()
+        reduced = -reduced if reduced.LC().could_extract_minus_sign() else reduced
+        back = {dummy: part for part, dummy in opaque.items()}
+        return sp.Poly([coefficient.xreplace(back) for coefficient in reduced.all_coeffs()], x)
+
+    return in_time("the equilibrium polynomial", polynomial)
+
+
+def equilibrium_equation(model: Model, state: str, params: Mapping[str, Any] | None = None) -> sp.Expr:
+    """An expression in one state that vanishes at every equilibrium where that state is not zero.
+
+    It is what `equilibrium_polynomial` starts from, takes the same arguments, and needs no rational equations.
+    """
+    x = sp.Symbol(_state(model, state))
+    unknowns = [sp.Symbol(name) for name in model.states]
+    generic = {equal(unknown, 0): sp.S.Zero for unknown in unknowns}
+    equations = [equation.xreplace(generic) for equation in steady(model, params)]
+
+    def eliminate() -> sp.Expr:
+        left, others, _ = reduced(equations, [other for other in unknowns if other != x], unknowns)
+        while not (alone := [eq for eq in left if not eq.has(*others) and not _vanishes(eq)]):
+            left = [numerator for eq in left if (numerator := _numerator(eq)) != 0]
+            left = [_without_factors(eq, x, unknowns) for eq in left]
+            if len(left) <= len(others):
+                raise InputError(CONTINUUM)
+            linear = [(eq, y, parts) for eq, y in product(left, others) if y in (parts := _linear(eq, y))]
+            if not linear:
+                return _eliminant(left, others, x)
+            used, y, parts = min(linear, key=lambda option: sp.count_ops(option[0]))
+            left.remove(used)
+            others.remove(y)
+            left = [eq.xreplace({y: -parts.get(sp.S.One, 0) / parts[y]}) for eq in left]
+        return _without_factors(alone[0], x, unknowns)
+
+    return in_time("the elimination", eliminate)
+
+
+def _state(model: Model, state: str) -> str:
+    return next(iter(named("state", {str(state): None}, reading(model).system.states, complete=False)))
+
+
+def steady(model: Model, params: Mapping[str, Any] | None) -> list[sp.Expr]:
+    """The residuals with each state constant, as a bare symbol, and the given parameters as exact numbers."""
+    sizes, values = exact_parameters(model, params)
+
+    def total(term: sp.Expr, j: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        if low.is_Integer and high.is_Integer:
+            return write_out(term, j, low, high)
+        return sp.Sum(term, (j, low, high)) if term.has(j) else term * (high - low + 1)
+
+    equations = []
+    for residual in reading(model).system.residuals:
+        constant = {x: sp.Symbol(name_of(x)) for x in residual.atoms(sp.Indexed) if name_of(x) in model.states}
+        residual = residual.xreplace(constant).xreplace({size: sp.Integer(value) for size, value in sizes.items()})
+        equations.append(map_sums(residual, total).xreplace(values))
+    if any(equation.has(n) for equation in equations):
+        raise InputError("the equations depend on n, so they have no equilibria. `threshold` takes periodic ones.")
+    if any(equation.has(sp.zoo, sp.nan, sp.I) for equation in equations):
+        raise InputError("these parameters make the equations undefined. Look for a division by zero.")
+    return equations
+
+
+def reduced(
+    equations: Sequence[sp.Expr], removable: Sequence[sp.Symbol], unknowns: Collection[sp.Symbol]
+) -> tuple[list[sp.Expr], list[sp.Symbol], dict[sp.Symbol, sp.Expr]]:
+    """Remove the unknowns that some sum of the equations gives outright, as adding them cancels the incidence.
+
+    Nothing is divided by a state, so no solution is lost. Returns the equations and the removable unknowns that are
+    left, and the removed ones in terms of the rest.
+    """
+    rows = [_terms(equation, set(unknowns)) for equation in equations]
+    for x in sorted(removable, key=lambda x: sum(term != x and term.has(x) for row in rows for term in row)):
+        free = dict(enumerate(rows))
+        for term in sp.ordered({term for row in rows for term in row if term != x and term.has(x)}):
+            if holders := sorted((i for i in free if term in free[i]), key=lambda i: len(free[i])):
+                pivot = free.pop(holders[0])
+                for i in holders[1:]:
+                    ratio = free[i][term] / pivot[term]
+                    free[i] = _tidy({key: free[i].get(key, 0) - ratio * pivot.get(key, 0) for key in free[i] | pivot})
+        if holders := [i for i in free if x in free[i]]:
+            used = min(holders, key=lambda i: len(free[i]))
+            value = sp.Add(*(sp.factor(-c / free[used][x]) * term for term, c in free[used].items() if term != x))
+            rest = [equation.xreplace({x: value}) for i, equation in enumerate(equations) if i != used]
+            rest, left, known = reduced(rest, [other for other in removable if other != x], unknowns)
+            return rest, left, {x: value.xreplace(known), **known}
+    return list(equations), list(removable), {}
+
+
+def _terms(expression: sp.Expr, unknowns: set[sp.Symbol]) -> Terms:
+    """The coefficient of each product of unknowns, and of functions of them."""
+    if not expression.has_xfree(unknowns):
+        return {sp.S.One: expression}
+    if not (expression.is_Add or expression.is_Mul):
+        return {expression: sp.S.One}
+    parts = [_terms(arg, unknowns).items() for arg in expression.args]
+    total: Terms = {}
+    for items in product(*parts) if expression.is_Mul else ([item] for part in parts for item in part):
+        term = sp.Mul(*(term for term, _ in items))
+        total[term] = total.get(term, 0) + sp.Mul(*(coefficient for _, coefficient in items))
+    return _tidy(total)
+
+
+def _tidy(terms: Terms) -> Terms:
+    return {term: coefficient for term, coefficient in terms.items() if not _vanishes(coefficient)}
+
+
+def _vanishes(expression: sp.Expr) -> bool:
+    return bool(expression == 0 if expression.is_Atom else sp.expand(sp.numer(sp.together(expression))) == 0)
+
+
+def _numerator(expression: sp.Expr) -> sp.Expr:
+    """In lowest terms. Trial division by the factors of the denominator is far quicker than a gcd in many symbols."""
+    above, below = sp.fraction(sp.together(expression))
+    if below.is_number:
+        return sp.expand(above)
+    (top, *bottom), _ = sp.parallel_poly_from_expr([above, *(f.as_base_exp()[0] for f in sp.Mul.make_args(below))])
+    for factor, power in zip(bottom, sp.Mul.make_args(below), strict=True):
+        for divisor, times in [] if factor.is_ground else factor.factor_list()[1]:
+            for _ in range(times * math.ceil(power.as_base_exp()[1]) if power.as_base_exp()[1].is_Rational else 0):
+                quotient, remainder = top.div(divisor, auto=False)
+                top = top if remainder else quotient
+    return top.as_expr()
+
+
+def _linear(equation: sp.Expr, unknown: sp.Symbol) -> Terms:
+    return _tidy(linear_parts(equation, {unknown}) or {})
+
+
+def _without_factors(equation: sp.Expr, x: sp.Symbol, unknowns: Collection[sp.Symbol]) -> sp.Expr:
+    factors = sp.Mul.make_args(sp.factor_terms(equation))
+    return sp.Mul(*(factor for factor in factors if factor.has(*unknowns) and factor.as_base_exp()[0] != x))
+
+
+def is_rational(expression: sp.Expr, unknowns: Collection[sp.Symbol]) -> bool:
+    if not expression.has_xfree(set(unknowns)) or expression.is_Symbol:
+        return True
+    whole = expression.is_Add or expression.is_Mul or (expression.is_Pow and expression.exp.is_Integer)
+    return bool(whole) and all(is_rational(arg, unknowns) for arg in expression.args)
+
+
+def _eliminant(equations: list[sp.Expr], others: list[sp.Symbol], x: sp.Symbol) -> sp.Expr:
+    if not all(is_rational(equation, [*others, x]) for equation in equations):
+        raise SolverError(f"{', '.join(map(str, others))} cannot be eliminated. `equilibria` searches numerically.")
+    inverse = sp.Dummy()
+    last = sp.groebner([*equations, 1 - inverse * x], inverse, *others, x, order="lex").exprs[-1]
+    if last.has(inverse, *others):
+        raise InputError(CONTINUUM)
+    return last

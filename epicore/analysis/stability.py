@@ -1,0 +1,142 @@
+"""The step linearised: in symbols, and in numbers along an orbit."""
+
+import warnings
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from epicore.analysis.symbolic import exact_parameters, in_time
+from epicore.errors import InputError, SolverError
+from epicore.model import limits
+from epicore.model.calculus import Gradient, evaluate, gradient
+from epicore.model.expressions import at, last_index, n, name_of
+from epicore.model.linear import cofactors, explicit, has_short_formula
+from epicore.model.model import Model, reading, sized
+from epicore.model.parameters import Bound
+from epicore.model.system import System
+
+
+def jacobian(model: Model, params: Mapping[str, Any] | None = None) -> sp.Matrix:
+    """The Jacobian of the step, as a sympy matrix.
+
+    With delays it is in companion form: the variables are the states at n, then those read at n - 1, and so on.
+    A step that is not linear in the n+1 values is differentiated implicitly, and they then appear in the result.
+
+    Args:
+        model: The model.
+        params: Values for any of the parameters: numbers, which are read exactly, or sympy expressions. They also
+            fix the length of vectors and delays, as in ``{"p": sympy.symbols("p0:3")}``. A delay that they leave
+            open is taken as one step, with a warning.
+
+    Raises:
+        SolverError: If the algebra takes too long.
+    """
+    sizes, values = exact_parameters(model, params)
+    names = reading(model).names
+    defaults = {last_index(group[0]): group[0] for group in names.same_length}
+    defaults |= {sp.Symbol(name): name for name in names.integers}
+    if unsized := sorted(name for size, name in defaults.items() if size not in sizes):
+        warnings.warn(f"a delay of one step is assumed for {', '.join(unsized)}; `params` sets another.", stacklevel=2)
+    system = sized(model, dict.fromkeys(defaults, 1) | sizes).written_out
+    check_dimension(len(system.past))
+
+    def differentiate() -> sp.Matrix:
+        rows = _gradients(system)
+        result = sp.zeros(len(system.past))
+        for i, row in enumerate(rows):
+            result[i, :] = sp.Matrix([[row.get(x, sp.S.Zero).xreplace(values) for x in system.past]])
+        for i, j in enumerate(shifts(system.past), len(rows)):
+            result[i, j] = 1
+        return result
+
+    return in_time("the Jacobian", differentiate)
+
+
+def _gradients(system: System) -> list[Gradient]:
+    if all(block.matrix is not None and has_short_formula(block.matrix) for block in system.blocks):
+        return [gradient(value, system.past) for value in explicit(system).values()]
+    rows = slopes(system)
+    new, old = (sp.Matrix([[row.get(x, 0) for x in xs] for row in rows]) for xs in (system.unknowns, system.past))
+    if has_short_formula(new):
+        adjugate, determinant = cofactors(new)
+        solved = -adjugate * old / determinant
+    else:
+        solved = new.LUsolve(-old)
+    return [dict(zip(system.past, row, strict=True)) for row in solved.tolist()]
+
+
+def check_dimension(size: int) -> None:
+    if size > limits.DIMENSION:
+        raise InputError(f"with its delays the step has {size:,} variables; a Jacobian may have {limits.DIMENSION:,}.")
+
+
+@lru_cache(maxsize=64)
+def slopes(system: System) -> list[Gradient]:
+    """Each residual's derivatives by the new and past states."""
+    return [gradient(residual, (*system.unknowns, *system.past)) for residual in system.written_out.residuals]
+
+
+@lru_cache(maxsize=64)
+def shifts(past: tuple[sp.Expr, ...]) -> list[int]:
+    """For each delayed variable, the position of the one whose value it takes next."""
+    position = {entry: k for k, entry in enumerate(past)}
+    return [position[entry.base[entry.indices[0] + 1]] for entry in past if entry.indices[0] != n]
+
+
+def companion(rows: np.ndarray, past: tuple[sp.Expr, ...]) -> np.ndarray:
+    check_dimension(len(past))
+    return np.vstack([rows, np.eye(len(past))[shifts(past)]])
+
+
+def along(bound: Bound, orbit: np.ndarray, steps: np.ndarray, first: int = 0) -> dict[sp.Expr, Any]:
+    """The value of everything in the equations at these steps. `orbit` starts at step `first`, and repeats."""
+    values = bound.values(steps)
+    for state, column in zip(bound.system.states, orbit.T, strict=True):
+        for lag in range(-1, bound.system.lags[state] + 1):
+            values[at(state, -lag)] = column[(steps - first - lag) % len(column)]
+    return values
+
+
+def linearised(system: System, values: Mapping[sp.Expr, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The residuals' derivatives by the new states and by the past ones, as arrays of (step, equation, variable)."""
+    variables = {x: k for k, x in enumerate((*system.unknowns, *system.past))}
+    places = [(i, variables[x]) for i, row in enumerate(slopes(system)) for x in row]
+    entries = [slope for row in slopes(system) for slope in row.values()]
+
+    def at_values(values: Mapping[sp.Expr, Any]) -> np.ndarray:
+        result = np.zeros((len(values[n]), len(system.states), len(variables)))
+        for (i, j), value in zip(places, evaluate(entries, values), strict=True):
+            result[:, i, j] = value
+        return result
+
+    result = at_values(values)
+    if not np.isfinite(result).all():
+        # The slope of I/(1 + sqrt(I)) at 0 comes out as 0*inf, and is its limit from above. That of sqrt(I) is huge.
+        nudged = {x: np.where(values[x] == 0, 1e-200, values[x]) for x in variables}
+        result = np.where(np.isfinite(result), result, at_values({**values, **nudged}))
+    return result[:, :, : len(system.states)], result[:, :, len(system.states) :]
+
+
+def step_rows(new: np.ndarray, old: np.ndarray) -> np.ndarray:
+    """The derivatives of the new states by the past ones. NaN where the step has none."""
+    with np.errstate(all="ignore"):
+        regular = np.linalg.slogdet(new).logabsdet > -np.inf
+    rows = np.full(old.shape, np.nan)
+    rows[regular] = -np.linalg.solve(new[regular], old[regular])
+    return rows
+
+
+def floquet(rows: np.ndarray, past: tuple[sp.Expr, ...]) -> tuple[np.ndarray, float]:
+    """The eigenvalues of the product of the steps, and the logarithm of a factor that was taken out of them."""
+    if not np.isfinite(rows).all():
+        names = ", ".join(dict.fromkeys(map(name_of, past)))
+        raise SolverError(f"the step has no derivative by {names} on this orbit.")
+    product, scale, delayed = companion(rows[0], past), 0.0, shifts(past)
+    for step in rows[1:]:
+        product = np.concatenate([step @ product, product[delayed]])
+        if not 1e-50 < (size := np.abs(product).max()) < 1e50 and size:
+            product, scale = product / size, scale + np.log(size)
+    return np.linalg.eigvals(product), scale
