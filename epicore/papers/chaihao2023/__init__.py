@@ -1,30 +1,45 @@
 """Chaihao and Khomrutai (2023): extinction and permanence in a non-autonomous SIRS model with delay."""
 
-from epicore.papers.chaihao2023.claims import claims
+from epicore.papers.chaihao2023 import algebra, continuous
+from epicore.papers.chaihao2023.claims import FEW_BEDS, LARGE_AND_SMALL, PRINTED, PRINTED_LIMIT, claims
 from epicore.papers.chaihao2023.model import (
     EXAMPLES,
     MODEL,
     SETTINGS,
+    at_steps,
     check_domain,
     disease_free_cycle,
     extinction_threshold,
     hypotheses,
     least_recovery,
+    one_period,
     permanence_threshold,
+    recovery,
     recovery_limits,
+    transmission,
 )
 from epicore.papers.paper import Paper
 
 __all__ = [
     "EXAMPLES",
+    "FEW_BEDS",
+    "LARGE_AND_SMALL",
     "MODEL",
     "PAPER",
+    "PRINTED",
+    "PRINTED_LIMIT",
+    "algebra",
+    "at_steps",
+    "continuous",
     "disease_free_cycle",
     "extinction_threshold",
     "hypotheses",
     "least_recovery",
+    "one_period",
     "permanence_threshold",
+    "recovery",
     "recovery_limits",
+    "transmission",
 ]
 
 PAPER = Paper(

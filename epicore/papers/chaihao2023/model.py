@@ -111,7 +111,8 @@ def one_period(params: Params, name: str) -> tuple[float, ...]:
 
 def at_steps(params: Params, name: str, steps: Any) -> Any:
     """A coefficient at a step, or at an array of steps."""
-    return np.take(one_period(params, name), steps, mode="wrap")
+    values = np.array(one_period(params, name))
+    return values[steps % len(values)]
 
 
 def transmission(params: Params, I: Any) -> Any:
@@ -187,8 +188,9 @@ def permanence_threshold(params: Params, K: float | None = None, S: float | None
 
 def recovery_limits(params: Params, run: Any) -> tuple[float, float]:
     """Kˡ and Kᵘ of one solution, estimated from the second half of a long run."""
-    steps = np.arange(len(run) // 2, len(run))
-    K = recovery(params, np.asarray(run["I"])[steps], at_steps(params, "b", steps))
+    I = np.asarray(run["I"])
+    steps = np.arange(len(I) // 2, len(I))
+    K = recovery(params, I[steps], at_steps(params, "b", steps))
     return float(K.min()), float(K.max())
 
 
