@@ -79,6 +79,8 @@ def _by_elimination(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> tupl
         fractions = {c: sp.Rational(str(c.evalf(40))) for c in constants if c.is_number}
         equations = [equation.xreplace(fractions) for equation in equations]
     left, free, known = reduced(equations, unknowns, unknowns)
+    if any(equation.has(sp.zoo, sp.nan) for equation in left):  # as S*I/N is, where only N = 0 would balance
+        return [], "exact"
     if rational:
         return isolated(left, free, known), "exact"
     if len(free) == 1:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import SupportsFloat
 
 import numpy as np
 import sympy as sp
@@ -12,43 +13,40 @@ from epicore.analysis.symbolic import precisely
 from epicore.errors import InputError
 from epicore.model.calculus import evaluate, gradient
 
-Point = dict[sp.Symbol, sp.Expr]
+Point = dict[sp.Symbol, SupportsFloat]
 Known = Mapping[sp.Symbol, sp.Expr]
 
 
 def isolated(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], known: Known) -> list[Point] | None:
-    """Every real solution of rational equations, to 60 digits and with exact zeros. None if they are not isolated.
+    """Every real solution of rational equations, to some 50 digits and with exact zeros. None if they are not isolated.
 
     A Gröbner basis gives each unknown as a polynomial in one combination z of them, and a polynomial for z.
     """
     z, inverse = sp.Dummy(), sp.Dummy()
-    fractions = [sp.fraction(sp.cancel(sp.together(equation))) for equation in equations]
     parts = (*equations, *known.values())
     divisors = {power.base for part in parts for power in part.atoms(sp.Pow) if power.exp.is_negative}
-    forbidden = sp.Mul(*(sp.numer(sp.together(divisor)) for divisor in divisors))
-    if len(unknowns) == 1:
-        eliminant, shape = fractions[0][0].xreplace({unknowns[0]: z}), {unknowns[0]: z}
-        if eliminant == 0:
-            return None
-    elif unknowns:
+    in_unknowns, in_z = sp.field(unknowns or [z], sp.QQ)[0], sp.field([z], sp.QQ)[0]
+    numerators = [in_unknowns(equation).numer.as_expr() for equation in equations]
+    forbidden = sp.Mul(*(in_unknowns(divisor).numer.as_expr() for divisor in divisors))
+    if len(unknowns) > 1:
         variables = [*unknowns, inverse]
-        ideal = sp.groebner([*(top for top, _ in fractions), 1 - inverse * forbidden], *variables, order="grevlex")
-        if ideal.exprs == [1]:
-            return []
+        ideal = sp.groebner([*numerators, 1 - inverse * forbidden], *variables, order="grevlex")
         if not ideal.is_zero_dimensional:
-            return None
+            return [] if ideal.exprs == [1] else None
         eliminant, shape = _shape(ideal.exprs, variables, z)
     else:
-        eliminant, shape = z, {}
-    values = {x: shape[x] for x in unknowns} | {x: value.xreplace(shape) for x, value in known.items()}
-    tops = {x: sp.Poly(sp.numer(sp.together(value)), z, domain="QQ") for x, value in values.items()}
+        shape = dict.fromkeys(unknowns, z)
+        eliminant = numerators[0].xreplace(shape) if unknowns else z
+    if eliminant == 0:
+        return None
+    values = {x: in_z(value.xreplace(shape)) for x, value in {**{x: x for x in unknowns}, **known}.items()}
+    coefficients = [c for value in values.values() for c in value.numer.coeffs()]
+    width = sp.QQ(1, 10**50 * max((abs(c.numerator) * c.denominator for c in coefficients), default=1))
     points = []
-    for factor, _ in sp.Poly(eliminant, z, domain="QQ").factor_list()[1]:
-        if not sp.Poly(forbidden.xreplace(shape), z, domain="QQ").rem(factor).is_zero:
-            digits = 80 + len(str(max(max(abs(c.p), c.q) for top in tops.values() for c in top.coeffs())))
-            for (low, high), _ in factor.intervals(eps=sp.Rational(1, 10**digits), fast=True):
-                root = {z: sp.Float((low + high) / 2, 2 * digits)}
-                points.append({x: values[x].xreplace(root) if tops[x].rem(factor) else sp.S.Zero for x in values})
+    for factor, _ in in_z(eliminant).numer.factor_list()[1]:
+        if in_z(forbidden.xreplace(shape)).numer % factor:
+            for root, _ in in_z.ring.dup_isolate_real_roots_sqf(factor, eps=width, fast=True):
+                points.append({x: v.numer(root) / v.denom(root) if v.numer % factor else 0 for x, v in values.items()})
     return points
 
 
@@ -115,7 +113,7 @@ def bracketed(equation: sp.Expr, x: sp.Symbol, known: Known) -> Iterator[Point]:
         ):
             roots.append(root)
     for root in sorted(set(roots)):
-        yield {x: sp.Float(root)} | {y: precisely(value, {x: root}) for y, value in known.items()}
+        yield {x: root} | {y: precisely(value, {x: root}) for y, value in known.items()}
 
 
 def searched(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> list[Point]:
@@ -150,4 +148,4 @@ def searched(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> lis
             found.append(i)
     if sum(np.linalg.matrix_rank(slopes[i]) < k for i in found) > 5:
         raise InputError(CONTINUUM)
-    return [dict(zip(unknowns, map(sp.Float, points[i]), strict=True)) for i in found]
+    return [dict(zip(unknowns, points[i], strict=True)) for i in found]

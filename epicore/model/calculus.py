@@ -1,7 +1,9 @@
 """Derivatives and values of expressions, at a cost that grows with their size and no faster."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import cache, lru_cache, reduce
+from operator import add, itemgetter, mul
 from typing import Any
 
 import numpy as np
@@ -52,36 +54,49 @@ def _partial(node: sp.Expr, position: int) -> sp.Expr:
 
 def evaluate(expressions: Collection[sp.Expr], values: Mapping[sp.Expr, Any]) -> list[Any]:
     """The expressions at numbers or arrays. What is undefined comes out as NaN or infinity, for the caller to judge."""
-    known = dict(values)
-
-    def of(node: sp.Expr) -> Any:
-        if node not in known:
-            known[node] = _constant(node) if node.is_Atom else _apply(node, of)
-        return known[node]
-
+    tape, outputs = _tape(tuple(expressions))
+    results: list[Any] = [values]
     with np.errstate(all="ignore"):
-        return [of(expression) for expression in expressions]
+        for operation, slots in tape:
+            results.append(operation(*[results[slot] for slot in slots]))
+    return [results[slot] for slot in outputs]
 
 
-def _constant(node: sp.Expr) -> float:
-    return float(node) if node.is_extended_real else math.nan
+@lru_cache(maxsize=128)
+def _tape(expressions: tuple[sp.Expr, ...]) -> tuple[list[tuple[Callable[..., Any], tuple[int, ...]]], list[int]]:
+    """Operations on earlier results, of which the first is the given values; and where the expressions are."""
+    tape: list[tuple[Callable[..., Any], tuple[int, ...]]] = []
 
+    def push(operation: Callable[..., Any], *slots: int) -> int:
+        tape.append((operation, slots))
+        return len(tape)
 
-def _apply(node: sp.Expr, of: Callable[[sp.Expr], Any]) -> Any:
-    if node.is_Mul:
+    def chain(operation: Callable[..., Any], operands: Iterable[sp.Expr]) -> int:
+        return reduce(lambda left, right: push(operation, left, right), map(slot, operands))
+
+    @cache
+    def slot(node: sp.Expr) -> int:
+        if isinstance(node, sp.Symbol | sp.Indexed | sp.Sum):
+            return push(itemgetter(node), 0)
+        if node.is_Atom:
+            value = float(node) if node.is_extended_real else math.nan
+            return push(lambda: value)
+        if node.is_Add:
+            return chain(add, node.args)
+        if not node.is_Mul:
+            function = np.float_power if node.is_Pow else getattr(node, "_imp_", None) or getattr(np, NAMES[node.func])
+            return push(function, *map(slot, node.args))
         # A true division, so that floor(n/49) is 1 at n = 49.
-        above, below = [1.0], [1.0]
+        above, below = [], []
         for factor in node.args:
-            if factor.is_Rational and max(abs(factor.p), factor.q) < 2**53:
-                above[0], below[0] = float(factor.p), float(factor.q)
+            if factor.is_Rational and factor.q > 1 and max(abs(factor.p), factor.q) < 2**53:
+                above.append(sp.Integer(factor.p))
+                below.append(sp.Integer(factor.q))
             elif factor.is_Pow and factor.exp is sp.S.NegativeOne:
-                below.append(of(factor.base))
+                below.append(factor.base)
             else:
-                above.append(of(factor))
-        return np.divide(math.prod(above), math.prod(below))
-    args = [of(arg) for arg in node.args]
-    if node.is_Add:
-        return sum(args)
-    if node.is_Pow:
-        return np.float_power(*args)
-    return (getattr(node, "_imp_", None) or getattr(np, NAMES[node.func]))(*args)
+                above.append(factor)
+        top = chain(mul, above or [sp.S.One])
+        return push(np.divide, top, chain(mul, below)) if below else top
+
+    return tape, [slot(expression) for expression in expressions]
