@@ -1,0 +1,143 @@
+"""The report's figures. Each function returns a figure and the numbers in it."""
+
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+import sympy as sp
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from epicore.errors import SolverError
+from epicore.publish.figures import Data
+from epicore.publish.report.model_file import ModelFile
+from epicore.publish.report.schemes import Comparison, run_until, under
+from epicore.publish.report.study import Diagram
+from epicore.publish.style import COLOURS, colour, panels
+
+SCHEME_NAMES = {"nsfd": "NSFD", "backward_euler": "backward Euler", "euler": "forward Euler"}
+MOST_CURVES = 16
+MOST_BARS = 30
+_SCHEME_LOOKS = {"nsfd": ("#0072B2", "o"), "backward_euler": ("#009E73", "s"), "euler": ("#D55E00", "^")}
+_LOGARITHMIC = 1e-200, 1e200  # beyond these, Matplotlib's axes overflow
+
+
+def symbol(name: str) -> str:
+    """A name as LaTeX that MathJax and Matplotlib both read."""
+    if parts := re.fullmatch(r"([^\W\d_]+)(?:_?([0-9]+)|_([^\W_]+))?", name):
+        letter, index = sp.latex(sp.Symbol(parts[1])), parts[2] or parts[3]
+        if len(parts[1]) == 1 or letter == f"\\{parts[1]}":
+            return f"{letter}_{{{index}}}" if index else letter
+    return r"\mathrm{" + name[:30].replace("_", r"\_") + "}"
+
+
+def total(states: Sequence[str]) -> str:
+    names = [symbol(state) for state in states]
+    return "$" + " + ".join(names if len(names) <= 4 else [names[0], r"\cdots", names[-1]]) + "$"
+
+
+def varied(diagram: Diagram) -> str:
+    names = ", ".join(f"${symbol(name)}$" for name in diagram.varied[:4]) + ", …" * (len(diagram.varied) > 4)
+    return f"factor on {names}" if diagram.is_factor else names
+
+
+def trajectories(file: ModelFile, run: pd.DataFrame) -> tuple[Figure, Data]:
+    states = list(run.columns[:MOST_CURVES])
+    infected = [state for state in file.infected if state in states and (run[state] > _LOGARITHMIC[0]).any()]
+    figure, axes = panels(2 if infected else 1, squeeze=False)
+    dashes = {colour(state): cycle(["-", "--", ":", "-."]) for state in states}
+    for state in states:
+        look = {"color": colour(state), "linestyle": next(dashes[colour(state)])}
+        axes[0, 0].plot(run[state], label=f"${symbol(state)}$", **look)
+        if state in infected:
+            axes[0, 1].semilogy(run[state].where(run[state].between(*_LOGARITHMIC)), **look)
+    for ax, label in zip(axes[0], ["value", "infected states (log scale)"], strict=False):
+        ax.set(xlabel="step $n$", ylabel=label)
+    figure.legend(loc="outside upper center", ncols=8)
+    return figure, run
+
+
+def bifurcation(diagram: Diagram) -> tuple[Figure, Data]:
+    figure, ax = panels(height=3.9)
+    orbits, branches = diagram.orbits, diagram.branches
+    ax.plot(orbits["x"], orbits["value"], ".", color=COLOURS["I"], ms=2.5, label="late in a run", zorder=3)
+    for stable, points in branches.groupby("stable"):
+        look = {"color": COLOURS["S"], "marker": "o", "mfc": "none"} if stable else {"color": "0.3", "marker": "x"}
+        label = f"{'stable' if stable else 'unstable'} equilibrium"
+        ax.plot(points["x"], points["value"], ls="none", ms=5 if stable else 4, mew=0.8, label=label, **look)
+    for k, x in enumerate(diagram.crossings):
+        ax.axvline(x, color="black", ls="--", lw=1, label=None if k else "$R_0 = 1$")
+    if ax.get_xlim()[0] <= diagram.own <= ax.get_xlim()[1]:
+        ax.axvline(diagram.own, color=COLOURS["R"], ls=":", label="the file's value")
+    ax.set(xlabel=varied(diagram), ylabel=total(diagram.observed))
+    figure.legend(loc="outside upper center", ncols=5, columnspacing=1, handletextpad=0.3)
+    return figure, {name: part for name, part in (("run", orbits), ("equilibrium", branches)) if len(part)}
+
+
+def elasticities(values: pd.Series) -> tuple[Figure, Data]:
+    """`values` come largest first."""
+    shown = values.dropna().iloc[:MOST_BARS].round(6) + 0.0
+    figure, ax = panels(height=1.2 + 0.26 * len(shown))
+    for chosen, shade, label in ((shown > 0, COLOURS["I"], "raises $R_0$"), (shown <= 0, COLOURS["S"], "lowers $R_0$")):
+        if chosen.any():
+            ax.bar_label(
+                ax.barh(np.flatnonzero(chosen), shown[chosen], color=shade, label=label), fmt="%.3g", padding=3
+            )
+    ax.set_yticks(range(len(shown)), [f"${symbol(name)}$" for name in shown.index])
+    ax.axvline(0, color="black", lw=0.8)
+    ax.invert_yaxis()
+    ax.use_sticky_edges = False
+    ax.margins(x=0.15)
+    ax.grid(False, axis="y")
+    ax.set(xlabel="elasticity of $R_0$", ylabel="parameter")
+    figure.legend(loc="outside upper center", ncols=2)
+    return figure, values
+
+
+def scheme_runs(file: ModelFile, comparison: Comparison, sizes: Sequence[float]) -> tuple[Figure, Data]:
+    observed = file.infected or [file.model.states[0]]
+    exact = comparison.exact[observed].sum(axis=1).rename("value")
+    figure, axes = panels(len(sizes), sharey=True)
+    data = {"exact": exact}
+    for ax, h in zip(axes, sizes, strict=True):
+        ax.plot(exact, color="0.75", lw=4, label="differential equations")
+        for scheme, (shade, _) in _SCHEME_LOOKS.items():
+            values = pd.Series()
+            with suppress(SolverError):
+                values = run_until(under(file, scheme, h), exact.index[-1])[observed].sum(axis=1).rename("value")
+                data[f"{scheme}, h = {h:g}"] = values = values.iloc[:: math.ceil(len(values) / 5000)]
+            ax.plot(values.clip(-1e200, 1e200), color=shade, lw=1.1, label=SCHEME_NAMES[scheme])
+        ax.set(xlabel="time $t$", title=f"$h$ = {h:g}")
+    room = exact.abs().max() or 1
+    axes[0].set(ylabel=total(observed), ylim=(min(exact.min(), 0) - 0.25 * room, exact.max() + 0.6 * room))
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure, data
+
+
+def scheme_errors(comparison: Comparison) -> tuple[Figure, Data]:
+    has_R0 = math.isfinite(comparison.R0)
+    figure, axes = panels(1 + has_R0, sharex=True, squeeze=False)
+    errors: Axes = axes[0, 0]
+    for (scheme, part), size in zip(comparison.table.groupby("scheme", sort=False), (9, 5.5, 3.5), strict=True):
+        shade, marker = _SCHEME_LOOKS[scheme]
+        shown = part["error"].fillna(100).clip(1e-12, 100)
+        errors.loglog(part["h"], shown, color=shade, marker=marker, ms=4, lw=1.1, label=SCHEME_NAMES[scheme])
+        lost = ~part["positive"]
+        errors.plot(part["h"][lost], shown[lost], "kx", ms=8, mew=1)
+        if has_R0:
+            axes[0, 1].semilogx(
+                part["h"], part["R0"].replace(np.inf, np.nan), color=shade, marker=marker, ms=size, lw=1
+            )
+    if not comparison.table["positive"].all():
+        errors.plot([], [], "kx", ms=8, mew=1, label="positivity lost")
+    errors.set(xlabel="step size $h$", ylabel="largest relative error")
+    if has_R0:
+        axes[0, 1].axhline(comparison.R0, color="0.75", lw=4, zorder=1, label="differential equations")
+        top = 1.25 * max(comparison.R0, 1, comparison.table["R0"].clip(upper=3 * comparison.R0).max())
+        axes[0, 1].set(xlabel="step size $h$", ylabel="$R_0$", ylim=(0, top))
+    figure.legend(loc="outside upper center", ncols=5, columnspacing=1, handletextpad=0.4)
+    return figure, comparison.table

@@ -1,0 +1,170 @@
+"""The report's calculations on one model: its run, its threshold, and how both answer to the parameters."""
+
+import math
+import time
+from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+import epicore as ec
+from epicore.publish.report.model_file import ModelFile
+
+FAILURES = (ec.InputError, ec.SolverError)
+_TRIAL_STEPS = 50_000
+_RUNS = 200
+_DELAYS = 12  # each is compiled
+_SAMPLES = 48
+_SECONDS = 10  # of CPU, after which a diagram is refined no further
+
+
+def threshold_of(file: ModelFile, changes: dict[str, Any] | None = None) -> Any:
+    """`ec.threshold` at the file's values, but for `changes`."""
+    for key, names in (("infected", file.infected), ("transmission", file.transmission)):
+        if not names:
+            raise ec.InputError(f"the file has no `{key}`.")
+    params = file.params | (changes or {})
+    return ec.threshold(
+        file.model, params, infected=file.infected, transmission=file.transmission, initial=file.initial
+    )
+
+
+def horizon(file: ModelFile) -> int:
+    """The file's `steps`, or else a round number of steps in which the run settles."""
+    if file.steps:
+        return file.steps
+    try:
+        run = ec.simulate(file.model, file.params, file.initial, _TRIAL_STEPS).to_numpy()
+    except ec.SolverError:
+        return 100
+    late, margin = run[len(run) // 2 :], 0.01 * np.ptp(run, axis=0) + 1e-9 * np.abs(run).max(axis=0)
+    outside = np.flatnonzero(((run < late.min(axis=0) - margin) | (run > late.max(axis=0) + margin)).any(axis=1))
+    wanted = max(1.3 * outside.max(initial=0), 50)
+    return next(size * 10**k for k in range(1, 6) for size in (1, 2, 3, 5) if size * 10**k >= wanted)
+
+
+def scaled(file: ModelFile, names: Collection[str], factor: float) -> dict[str, Any]:
+    """These parameters times a factor: every entry, for one that is periodic or a vector."""
+    values = {name: file.params[name] for name in names}
+    return {
+        name: ec.Periodic(np.multiply(value.values, factor))
+        if isinstance(value, ec.Periodic)
+        else np.multiply(value, factor).tolist()
+        for name, value in values.items()
+    }
+
+
+def elasticities(file: ModelFile) -> pd.Series:
+    """d log R0 / d log p for each parameter, by central differences. NaN where R0 has no such derivative."""
+    step, R0 = 1e-4, threshold_of(file).R0
+    if not 0 < R0 < math.inf:
+        raise ec.InputError(f"R₀ is {R0:g}, so it has no relative change.")
+    result = dict.fromkeys(file.model.parameters, math.nan)
+    for name in result.keys() - file.delays:
+        with suppress(*FAILURES):
+            down, up = (threshold_of(file, scaled(file, [name], math.exp(x))).R0 / R0 - 1 for x in (-step, step))
+            # At a kink or a jump the two sides disagree, and their mean is neither slope.
+            if abs(up + down) <= 0.1 * abs(up - down) + 1e-8:
+                result[name] = (math.log1p(up) - math.log1p(down)) / (2 * step)
+    return pd.Series(result, name="elasticity").rename_axis("parameter")
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """The sum of the `observed` states against x: the value of one parameter or, if `is_factor`, a factor on some.
+
+    `orbits` holds late values of runs of `steps` steps, `branches` the equilibria, and `crossings` the x with R0 = 1.
+    """
+
+    varied: list[str]
+    is_factor: bool
+    own: float
+    observed: list[str]
+    steps: int
+    failed: int
+    orbits: pd.DataFrame
+    branches: pd.DataFrame
+    crossings: list[float]
+
+
+def bifurcation(file: ModelFile, threshold: Any = None, with_equilibria: bool = True) -> Diagram:
+    """Where runs end up, and the equilibria, as a parameter changes. `threshold` is the file's, if it has one."""
+    varied = file.varied or file.transmission
+    if not varied:
+        raise ec.InputError("the file names no parameter, under [bifurcation] or as `transmission`.")
+    value = file.params[varied[0]]
+    is_factor = len(varied) > 1 or not isinstance(value, float)
+    own = 1.0 if is_factor else value
+    is_delay = varied[0] in file.delays
+    observed = file.infected or [file.model.states[0]]
+    # R0 is proportional to a common factor on the transmission parameters.
+    proportional = threshold is not None and set(varied) == set(file.transmission) and 0 < threshold.R0 < math.inf
+    critical = [own / threshold.R0] if proportional else []
+    low, high = file.span or sorted((0, 2 * max([own, *critical], key=abs) or 1))
+    grid = np.unique(np.linspace(low, high, _DELAYS).round()) if is_delay else np.linspace(low, high, _RUNS + 1)
+    grid = grid if file.span or is_delay else grid[grid != 0]
+
+    def changes(x: float) -> dict[str, Any]:
+        return scaled(file, varied, x) if is_factor else {varied[0]: float(x)}
+
+    periods = [len(value.values) for value in file.params.values() if isinstance(value, ec.Periodic)]
+    period = threshold.period if threshold else math.lcm(*periods)
+    steps = min(max(10 * horizon(file), 20_000, 200 * period), 200_000)
+    # Once a period, at irregular gaps, since even gaps would hide the cycles that divide them.
+    late = np.arange(steps - steps % period, 0.9 * steps, -period, dtype=int)
+    late = np.random.default_rng(0).permutation(late)[:_SAMPLES] if len(late) else np.array([steps])
+    orbits, branches, errors = [], [], []
+    for x in _coarse_to_fine(grid):
+        try:
+            total = ec.simulate(file.model, file.params | changes(x), file.initial, steps)[observed].to_numpy()[late]
+        except FAILURES as error:
+            errors.append(error)
+        else:
+            orbits += [(x, y) for y in {float(f"{y:.7g}") for y in total.sum(axis=1)}]
+    for x in _coarse_to_fine(grid if is_delay else grid[::4]) if with_equilibria else ():
+        with suppress(*FAILURES):
+            found = ec.equilibria(file.model, file.params | changes(x))
+            branches += [(x, sum(point.state[state] for state in observed), bool(point.stable)) for point in found]
+    if not (orbits or branches):
+        raise ec.SolverError(f"no run could be completed. The first says: {errors[0]}")
+    if threshold and not proportional and not is_delay:
+        critical = _roots(lambda x: threshold_of(file, changes(x)).R0 - 1, np.linspace(grid[0], grid[-1], 17))
+    return Diagram(
+        varied,
+        is_factor,
+        own,
+        observed,
+        steps,
+        len(errors),
+        pd.DataFrame(sorted(orbits), columns=["x", "value"]),
+        pd.DataFrame(sorted(branches), columns=["x", "value", "stable"]),
+        [x for x in critical if low <= x <= high],
+    )
+
+
+def _coarse_to_fine(grid: np.ndarray) -> Iterator[float]:
+    """The points in an order that covers the range evenly, for as long as there is time."""
+    start = time.process_time()
+    for done, index in enumerate(sorted(range(len(grid)), key=lambda index: f"{index:016b}"[::-1])):
+        if done >= 4 and time.process_time() - start > _SECONDS:
+            return
+        yield float(grid[index])
+
+
+def _roots(function: Callable[[float], float], grid: np.ndarray) -> list[float]:
+    values, roots = dict.fromkeys(grid.tolist(), math.nan), set()
+    for x in values:
+        with suppress(*FAILURES):
+            values[x] = function(x)
+    for (left, below), (right, above) in pairwise(values.items()):
+        if below * above <= 0 and below != above:
+            with suppress(ValueError, ec.SolverError):
+                root = brentq(function, left, right, xtol=1e-10 * (right - left))
+                if abs(function(root)) < 1e-6:  # and so not a jump
+                    roots.add(root)
+    return sorted(roots)
