@@ -1,0 +1,61 @@
+"""How counts scatter about their mean.
+
+Each likelihood is written as -log L = residuals^2/2 + saturated, in which only the deviance residuals depend on the
+mean. Maximising it is then a problem of least squares (McCullagh and Nelder, Generalized Linear Models, chapter 2).
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special, stats
+
+LIKELIHOODS = ("negbin", "poisson", "least_squares")
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """`dispersion` is k in the negative binomial's variance m + m^2/k, or the standard deviation in least squares."""
+
+    name: str
+    counts: np.ndarray
+
+    @property
+    def dispersion_bounds(self) -> tuple[float, float]:
+        if self.name == "least_squares":
+            size = np.abs(self.counts).max() or 1.0
+            return 1e-8 * size, 1e4 * size
+        return (1e-3, 1e6) if self.name == "negbin" else (1.0, 1.0)
+
+    def residuals(self, mean: np.ndarray, dispersion: float) -> np.ndarray:
+        """Not finite where the mean makes the count impossible."""
+        y, k = self.counts, dispersion
+        if self.name == "least_squares":
+            return (y - mean) / dispersion
+        excess = mean - y if self.name == "poisson" else (y + k) * np.log1p((mean - y) / (y + k))
+        return np.sign(y - mean) * np.sqrt(2 * np.maximum(special.rel_entr(y, mean) + excess, 0))
+
+    def losses(self, mean: np.ndarray, dispersion: float) -> np.ndarray:
+        """-log L of each count."""
+        y, k = self.counts, dispersion
+        if self.name == "least_squares":
+            saturated = np.log(2 * np.pi * dispersion**2) / 2
+        elif self.name == "poisson":
+            saturated = special.gammaln(y + 1) + y - special.xlogy(y, y)
+        else:
+            saturated = special.betaln(y + 1, k) + np.log(y + k) + k * np.log1p(y / k) - special.xlogy(y, y / (y + k))
+        return np.fmin(self.residuals(mean, dispersion) ** 2 / 2 + saturated, np.inf)
+
+    def best_dispersion(self, mean: np.ndarray) -> float:
+        low, high = self.dispersion_bounds
+        if self.name != "negbin":
+            return float(np.clip(np.sqrt(np.mean((self.counts - mean) ** 2)), low, high))
+        found = optimize.minimize_scalar(
+            lambda log_k: self.losses(mean, np.exp(log_k)).sum(), bounds=np.log([low, high]), options={"xatol": 1e-4}
+        )
+        return float(np.exp(found.x))
+
+    def distribution(self, mean: np.ndarray, dispersion: float) -> Any:
+        if self.name == "negbin":
+            return stats.nbinom(dispersion, dispersion / (dispersion + mean))
+        return stats.poisson(mean) if self.name == "poisson" else stats.norm(mean, dispersion)
