@@ -9,13 +9,15 @@ import nbformat
 from filelock import FileLock, Timeout
 from sphinx_external_toc.parsing import parse_toc_yaml
 
+from epicore import papers
 from epicore.errors import InputError
 from epicore.publish.cache import run_all
 from epicore.publish.generated import fill
+from epicore.publish.live import panel_files
 from epicore.publish.outputs import check_folder, read_folder, save
 from epicore.publish.pages import Page, rewrite
 from epicore.publish.processes import RunError, last_words, run_python
-from epicore.publish.runner import read_notebook
+from epicore.publish.runner import read_notebook, tags
 
 _JUPYTER_BOOK = "from jupyter_book.cli.main import main; main()"
 
@@ -29,13 +31,15 @@ def build_book(root: Path, out: Path) -> Path:
     try:
         with FileLock(out / "cache" / ".epicore.lock", timeout=0):
             notebooks = {Path(path).stem: path for path in paths if path.endswith(".ipynb")}
+            panels = panel_files(papers.load(name) for name, path in notebooks.items() if _is_live(root / path))
             runs = run_all({name: root / path for name, path in notebooks.items()}, out / "cache")
             pages = [Page(path, read_notebook(root / path), runs[name]) for name, path in notebooks.items()]
             print("Setting the pages", flush=True)
             with TemporaryDirectory(prefix="epicore-") as scratch:
                 stage = Path(scratch).resolve()
                 _stage(root, paths, pages, stage)
-                site = _sphinx(stage)
+                # Added last, since Jupyter Book would load every script in _static on every page.
+                site = _sphinx(stage) | panels
             # A reader downloads the notebook as written, not as rewritten for the page.
             site |= {f"_sources/{page.path}": (root / page.path).read_bytes() for page in pages}
             save({out / "html": site} | {out / "figures" / page.name: page.run.files for page in pages}, prune=True)
@@ -54,6 +58,13 @@ def _contents(root: Path) -> list[str]:
             raise InputError(f"_toc.yml names {name}, but {root} has no such page or notebook.")
         paths.append(found[0])
     return paths
+
+
+def _is_live(path: Path) -> bool:
+    kinds = [cell.cell_type for cell in read_notebook(path).cells if "live" in tags(cell)]
+    if kinds and (kinds != ["markdown"] or path.stem not in papers.keys()):  # noqa: SIM118
+        raise InputError(f"{path.name} misuses the tag `live`, which is for one Markdown cell of a paper's chapter.")
+    return bool(kinds)
 
 
 def _stage(root: Path, paths: list[str], pages: list[Page], stage: Path) -> None:

@@ -3,12 +3,13 @@
 import ast
 import json
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import groupby
 
 from nbformat import NotebookNode, v4
 
+from epicore.publish.live import panel_html
 from epicore.publish.processes import RunError
 from epicore.publish.runner import Run, code_cells, outputs, tags
 
@@ -52,22 +53,24 @@ class Page:
         return " · ".join(f"{{download}}`{kind.upper()} <{self.file(stem, kind)}>`" for kind in ("png", "pdf", "csv"))
 
 
-def rewrite(page: Page, live: Callable[[str], str] = str) -> NotebookNode:
-    """The notebook that Sphinx reads. `live` turns the Markdown of the cell tagged `live` into what is shown."""
+def rewrite(page: Page) -> NotebookNode:
+    """The notebook that Sphinx reads. The live panel follows the Markdown cell tagged `live`."""
+    root = "../" * page.path.count("/")
     executed = iter(code_cells(page.run.notebook))
     cells = []
     for is_solution, group in groupby(page.source.cells, lambda cell: "solution" in tags(cell)):
         shown = []
         for cell in group:
             if cell.cell_type == "markdown":
-                shown.append(v4.new_markdown_cell(live(cell.source) if "live" in tags(cell) else cell.source))
+                panel = f"\n\n{panel_html(page.name, root)}" if "live" in tags(cell) else ""
+                shown.append(v4.new_markdown_cell(cell.source + panel))
             elif cell.cell_type == "code" and "injected-parameters" not in tags(cell):
                 shown += _split(page, cell, next(executed).outputs)
         if is_solution:
             opening = v4.new_markdown_cell('<details class="solution"><summary>Solution</summary>')
             shown = [opening, *shown, v4.new_markdown_cell("</details>")]
         cells += shown
-    link = f'<a href="{"../" * page.path.count("/")}_sources/{page.path}" download>Download this notebook</a>'
+    link = f'<a href="{root}_sources/{page.path}" download>Download this notebook</a>'
     cells.append(v4.new_markdown_cell(f"{link} to run it yourself, or use `epicore run {page.name}`."))
     language = {"name": "python", "pygments_lexer": "ipython3"}
     return v4.new_notebook(cells=cells, metadata={**page.source.metadata, "language_info": language})

@@ -1,0 +1,61 @@
+"""What the browser needs for a threshold: the equations' slopes, and the coefficients that vary with time."""
+
+import json
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
+
+import sympy as sp
+
+from epicore.analysis.orbit import block
+from epicore.analysis.stability import shifts, slopes
+from epicore.analysis.threshold import _needed_by
+from epicore.model import limits
+from epicore.model.expressions import at, n, name_of
+from epicore.model.system import System
+from epicore.publish.live.step import step_function
+
+
+def linearisation(whole: System, varying: Collection[str], infected: Collection[str]) -> str:
+    """The object that threshold.js calls `linear`. Variables are counted with the new states first, then the past."""
+    system = _needed_by(whole, infected)
+    variables = (*system.unknowns, *system.past)
+    rows = slopes(system)
+    about = {
+        "states": system.states,
+        "variables": [(system.states.index(name_of(x)), int(x.indices[0] - n)) for x in variables],
+        "places": [(i, variables.index(x)) for i, row in enumerate(rows) for x in row],
+        "infected": _part(system, infected),
+        "healthy": _part(system, set(system.states) - set(infected)),
+        "longestPeriod": limits.PERIOD,
+    }
+    values = [*system.written_out.residuals, *(slope for row in rows for slope in row.values())]
+    equations, signals = _formulae(values, variables, varying), _formulae(_signals(whole), (n,), varying)
+    return f"{{...{json.dumps(about)},\nequations: {equations},\nsignals: {signals}}}"
+
+
+def _part(system: System, states: Collection[str]) -> dict[str, Any]:
+    rows, columns, past = block(system, states)
+    return {"rows": rows, "columns": [len(system.states) + column for column in columns], "shifts": shifts(past)}
+
+
+def _formulae(expressions: Sequence[sp.Expr], variables: Sequence[sp.Expr], varying: Collection[str]) -> str:
+    """Expressions as a step whose states are their values. Variable k becomes a varying parameter, "variable k"."""
+    if not expressions:
+        return "null"
+    symbols = {x: sp.Symbol(f"variable {k}") for k, x in enumerate(variables)}
+    names = tuple(f"value {k}" for k in range(len(expressions)))
+    residuals = (at(name, 1) - value.xreplace(symbols) for name, value in zip(names, expressions, strict=True))
+    step = step_function(System(names, tuple(residuals)), [*varying, *map(str, symbols.values())])
+    return f"{{count: {len(names)}, step: {step}}}"
+
+
+def _signals(system: System) -> list[sp.Expr]:
+    states = {*system.unknowns, *system.past}
+
+    def coefficients(node: sp.Expr) -> Iterator[sp.Expr]:
+        if node.has_xfree(states):
+            yield from (part for arg in (() if node in states else node.args) for part in coefficients(arg))
+        elif node.has(n):
+            yield node
+
+    return list(dict.fromkeys(signal for part in system.written_out.residuals for signal in coefficients(part)))
