@@ -84,7 +84,7 @@ def _points(model: Model, rng: random.Random) -> Iterator[Point]:
     while True:
         alpha = between(0.2, 3)
         if model == MODEL_G1:
-            a, beta = between(0.01, 1.5), between(-3.4, 0.5)
+            a, beta = between(0.01, 1), between(-3.4, 0.3)
             beta = rng.choice([-a, *[beta] * 9])
             edge = B0(a, alpha, beta)
             b = rng.choice(
@@ -110,7 +110,7 @@ def _counts(model: Model, size: int) -> list[tuple[Point, int]]:
         rates |= {name: rates["mu1"] + Fraction(rng.randint(0, 10), 10) for name in ("mu2", "mu3")}
         values = point.params(**rates)
         polynomial = sp.Poly.from_list(coefficients(*(values[name] for name in SYMBOLS)), I, domain=sp.QQ)
-        found.append((point, sum(upper > 0 for (_, upper), _ in polynomial.intervals(inf=0))))
+        found.append((point, sum(upper != 0 for (_, upper), _ in polynomial.intervals(inf=0))))
     return found
 
 
@@ -121,7 +121,7 @@ def counting_claims() -> Iterator[Claim]:
         " under (b), as Theorem 5.1 treats its own double root. Nothing else depends on it."
     )
     for model, cases in CASES.items():
-        counts = _counts(model, 800)
+        counts = _counts(model, 1000)
         for case in cases:
             yield theorem(
                 "theorem-" + case.name.replace("(", "-").replace(")", "").replace(", ", "-"),

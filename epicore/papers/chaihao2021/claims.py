@@ -6,6 +6,8 @@ from functools import cache
 import numpy as np
 
 import epicore as ec
+from epicore.papers.chaihao2021.algebra import algebra_claims
+from epicore.papers.chaihao2021.cases import counting_claims
 from epicore.papers.chaihao2021.formulas import S0, extinction_threshold
 from epicore.papers.chaihao2021.model import EXAMPLES
 from epicore.papers.chaihao2021.theorems import dies_out, persists, theorem_claims
@@ -40,7 +42,7 @@ def claims(overrides: Overrides) -> Iterator[Claim]:
 @cache
 def _general_claims() -> tuple[Claim, ...]:
     """Those that no example's parameters enter."""
-    return (*theorem_claims(),)
+    return (*algebra_claims(), *counting_claims(), *theorem_claims())
 
 
 def _end(example: Example) -> np.ndarray:
@@ -56,8 +58,8 @@ def _thresholds(examples: Examples) -> Iterator[Claim]:
     causes = {
         "5.6": f"α = 0.8, as in Example 5.7, gives {extinction_threshold(examples['5.6-inferred']):.4f}, so α = 2 is"
         " probably a misprint. Either value is above 1, which is all that the example needs.",
-        "5.7": f"Halving δΛ/μ₁ gives {extinction_threshold(examples['5.7-inferred']):.4f}, within rounding of the"
-        " factors, so the run probably used Λ = 0.75, δ = 1 or μ₁ = μ₃ = 0.4. Either value is above 1.",
+        "5.7": f"Halving δΛ/μ₁ gives {extinction_threshold(examples['5.7-inferred']):.4f}, within 0.01% of the"
+        " printed value, so the run probably used Λ = 0.75, δ = 1 or μ₁ = μ₃ = 0.4. Either value is above 1.",
     }
     for name, (symbol, printed) in PRINTED_THRESHOLDS.items():
         example = examples[name]
@@ -99,8 +101,8 @@ def _outcomes(examples: Examples) -> Iterator[Claim]:
         if_differs="Λ = 0.75, δ = 1 and μ₁ = μ₃ = 0.4 each bring the threshold to about the printed one, and the"
         f" infection dies out in {sum(map(dies_out, halved))} of these 3 readings. So a parameter is probably"
         " misprinted, and the point of the example survives.",
-        headline=f"With its printed parameters, the infection of Example 5.7 settles at I = {_end(examples['5.7'])[1]:.4f}"
-        " instead of dying out; halving Λ gives the stated outcome, and the printed threshold to four figures.",
+        headline="With its printed parameters, the infection of Example 5.7 does not die out but settles at"
+        f" I = {_end(examples['5.7'])[1]:.4f}; halving Λ gives the stated outcome and, nearly, the printed threshold.",
     )
     small = examples["5.7"].overridden({"initial_I": 0.01})
     yield outcome(
@@ -131,5 +133,5 @@ def _notation(examples: Examples) -> Iterator[Claim]:
         f"the sums run over j = 0, 1, 2, where these add up to {read:g}, and must add up to 1",
         bool(np.isclose(read, 1)),
         evidence="exact",
-        if_differs="They are numbered from 1, as MATLAB does. We read them as p₀, p₁, p₂; no threshold depends on them.",
+        if_differs="They are numbered from 1, as in MATLAB. We read them as p₀, p₁, p₂. No threshold depends on them.",
     )

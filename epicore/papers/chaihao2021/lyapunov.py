@@ -26,7 +26,7 @@ def _incubating(example: Example, infected: np.ndarray, weight: Callable[[np.nda
 def lyapunov_g1(example: Example, run: pd.DataFrame) -> tuple[np.ndarray, int]:
     """U of Theorem 4.3 at each step, and the step N from which the proof says that it falls.
 
-    The proof leaves θ₁, θ₂ and ρ₃ free. Each θ takes a third of the room that R₀,₁ < 1 leaves, and ρ₃ is half its bound.
+    The proof leaves θ₁, θ₂ and ρ₃ free. Each θ takes a third of the room that R₀,₁ < 1 leaves; ρ₃ is half its bound.
     """
     v, (S, I, R) = example.params, run.to_numpy().T
     largest, free = f_max(example.model, v), S0(v)
