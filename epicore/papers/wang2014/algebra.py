@@ -1,0 +1,60 @@
+"""What sympy derives from the text of a model, for comparison with the paper's formulas."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import sympy as sp
+
+import epicore as ec
+from epicore.model.model import Model
+
+S, I, R, y = sp.symbols("S I R y")
+_n, _x, _z = sp.symbols("n x z")
+NOW = {state: sp.IndexedBase(state)[_n] for state in "SIR"}
+NEXT = {state: sp.IndexedBase(state)[_n + 1] for state in "SIR"}
+
+
+def field(model: Model, end: Sequence[sp.Expr] = (S, I, R)) -> dict[str, sp.Expr]:
+    """The change in each state over a step that ends at this point."""
+    point = dict(zip(NEXT.values(), end, strict=True))
+    equations = zip("SIR", model.equations, strict=True)
+    return {x: (eq.rhs - eq.lhs + NEXT[x] - NOW[x]).xreplace(point) for x, eq in equations}
+
+
+def slope(function: sp.Expr, model: Model) -> sp.Expr:
+    """∇(function)·field. For a convex function, this bounds its change over a step that ends at (S, I, R)."""
+    return sum(function.diff(sp.Symbol(state)) * change for state, change in field(model).items())
+
+
+def _eliminate(residuals: Sequence[sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
+    """S, and the residual of I, in terms of I alone. The incidence cancels from the sum of the first two residuals."""
+    first, second, third = residuals
+    matrix, constants = sp.linear_eq_to_matrix([first + second, third], [_x, _z])
+    susceptible = matrix.LUsolve(constants)[0]
+    return susceptible, second.xreplace({_x: susceptible})
+
+
+def reduced_step(model: Model) -> tuple[sp.Expr, sp.Expr]:
+    """With y for the next I: the next S, and an expression that must vanish."""
+    end = (_x, y, _z)
+    changes = zip(end, NOW.values(), field(model, end).values(), strict=True)
+    return _eliminate([after - before - change for after, before, change in changes])
+
+
+def endemic_condition(model: Model) -> sp.Expr:
+    """The net loss per infective when S and R are at rest, as a function of I."""
+    return -_eliminate(list(field(model, (_x, I, _z)).values()))[1] / I
+
+
+@cache
+def disease_free_jacobian(model: Model) -> sp.Matrix:
+    rest = {"S": sp.Symbol("Lambda") / sp.Symbol("mu"), "I": 0, "R": 0}
+    point = {moment[state]: value for moment in (NOW, NEXT) for state, value in rest.items()}
+    return ec.jacobian(model).subs(point).applyfunc(sp.factor)
+
+
+def reproduction_number(model: Model) -> sp.Expr:
+    """The number by which β must be divided for the linearised step to leave I unchanged."""
+    beta = sp.Symbol("beta")
+    constant, linear = reversed(sp.Poly(sp.numer(sp.together(disease_free_jacobian(model)[1, 1] - 1)), beta).coeffs())
+    return sp.factor(-beta * linear / constant)

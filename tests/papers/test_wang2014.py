@@ -1,0 +1,233 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.integrate import quad
+from scipy.optimize import brentq
+
+import epicore as ec
+from epicore.papers.wang2014 import PAPER, Formulas, algebra, flows_text, starts, theorems, with_incidence
+from epicore.papers.wang2014.claims import example_claims
+from epicore.papers.wang2014.model import EXAMPLE_1, EXAMPLE_2, FAMILY, THEOREM_15
+
+# F(S) and G(I)/I, stated afresh.
+INCIDENCES = {
+    EXAMPLE_1: (lambda S, v: S / (1 + v["lambda"] * S), lambda I, v: v["beta"]),
+    EXAMPLE_2: (lambda S, v: S * S, lambda I, v: v["beta"] / (1 + v["lambda"] * math.sqrt(I))),
+    THEOREM_15: (lambda S, v: S, lambda I, v: v["beta"] / (1 + v["omega"] * I)),
+    FAMILY: (
+        lambda S, v: S ** v["p"] / (1 + v["lambda"] * S ** v["p"]),
+        lambda I, v: v["beta"] / (1 + v["omega"] * I ** v["q"]),
+    ),
+}
+each_model = pytest.mark.parametrize("model", INCIDENCES, ids=["example1", "example2", "theorem15", "family"])
+BILINEAR = PAPER.examples["theorem15"].params | {"omega": 0}
+
+DIFFERS = """example1-condition example2-H2 example2-H3 example2-uncovered
+    eq28-S eq52 eq66 psi-increasing step-continuous"""
+REPRODUCED = """example1-R0 example1-S example1-I example1-R example1-excess figure1
+    example2-R0 example2-S example2-I example2-R example2-hypotheses figure2
+    scheme remark1 eq3 eq8 eq17 eq19 eq27 eq28-R eq50 eq67 eq68 eq69 eq76 eq83 eq88
+    theorem2 theorem3 theorem4 theorem4-critical theorem5 corollary6 theorem10 corollary12
+    theorem13-1 theorem13-2 theorem15 remark16"""
+
+
+def plain_step(model, v, state, h=1):
+    """Backward Euler by nested bracketing: S from its own equation, inside a search for I."""
+    F, per_case = INCIDENCES[model]
+    S, I, R = state
+
+    def root(function, low, high):
+        return brentq(function, low, high, xtol=1e-300, rtol=1e-15, maxiter=1000)
+
+    def others(y):
+        z = (R + h * v["k"] * y) / (1 + h * (v["mu"] + v["gamma"]))
+        supply = S + h * (v["Lambda"] + v["gamma"] * z)
+        return root(lambda x: x + h * (F(x, v) * per_case(y, v) * y + v["mu"] * x) - supply, 0, supply), z
+
+    removal = 1 + h * (v["k"] + v["mu"] + v["alpha"])
+    y = root(
+        lambda y: y * (removal - h * F(others(y)[0], v) * per_case(y, v)) - I,
+        I / removal / 2,
+        S + I + R + h * v["Lambda"],
+    )
+    x, z = others(y)
+    return x, y, z
+
+
+def plain_run(model, params, initial, steps, h=1):
+    states = [tuple(initial.values())]
+    for _ in range(steps):
+        states.append(plain_step(model, params, states[-1], h))
+    return states
+
+
+def random_values(model, rng):
+    params = {name: 10 ** rng.uniform(-1.3, 0.7) for name in model.parameters}
+    if model == FAMILY:
+        params |= {"p": rng.uniform(1, 3), "q": rng.uniform(0.3, 1)}
+    return params, {"S": 10 ** rng.uniform(-2, 1.5), "I": 10 ** rng.uniform(-9, 1), "R": rng.choice([0, 2.5])}
+
+
+def example(name):
+    chosen = PAPER.examples[name]
+    formulas = Formulas.of(chosen.model, chosen.params)
+    return chosen, formulas, formulas.endemic()
+
+
+@pytest.fixture(scope="module")
+def ledger():
+    claims = list(PAPER.claims({}))
+    assert len({claim.id for claim in claims}) == len(claims)
+    return {claim.id: claim for claim in claims}
+
+
+@each_model
+def test_runs_agree_with_plain_python(model):
+    rng = np.random.default_rng(1)
+    for _ in range(25):
+        params, initial = random_values(model, rng)
+        run = ec.simulate(model, params, initial, 20)
+        np.testing.assert_allclose(run, plain_run(model, params, initial, 20), rtol=1e-10)
+
+
+def test_backward_euler_agrees_with_plain_python_at_any_step_size():
+    model, rng = ec.Flows(flows_text(EXAMPLE_2)).discretize("backward_euler"), np.random.default_rng(2)
+    for h in np.geomspace(1e-6, 1e6, 25):
+        params, initial = random_values(EXAMPLE_2, rng)
+        run = ec.simulate(model, params | {"h": h}, initial, 10)
+        np.testing.assert_allclose(run, plain_run(EXAMPLE_2, params, initial, 10, h), rtol=1e-10)
+
+
+@pytest.mark.parametrize("model", [*INCIDENCES, with_incidence("1 - exp(-x)", "beta*log1p(x)")], ids=range(5))
+@pytest.mark.parametrize("scheme", ["backward_euler", "euler", "nsfd"])
+def test_only_backward_euler_yields_the_printed_scheme(model, scheme):
+    derived = ec.Flows(flows_text(model)).discretize(scheme)
+    pairs = zip(derived.equations, model.equations, strict=True)
+    gaps = [sp.expand((ours.lhs - ours.rhs).subs("h", 1) - printed.lhs + printed.rhs) for ours, printed in pairs]
+    assert (gaps == [0, 0, 0]) == (scheme == "backward_euler")
+
+
+def test_the_step_takes_the_positive_root():
+    state = ec.simulate(THEOREM_15, BILINEAR, {"S": 15, "I": 1e-6, "R": 0}, 1).iloc[1]
+    assert list(state) == pytest.approx([2.12499987, 9.58576714, 1.69160597], abs=5e-9)
+
+
+def test_the_disease_free_state_is_not_called_stable_past_the_pole():
+    assert abs(Formulas.of(THEOREM_15, BILINEAR).growth) < 1
+    assert math.isclose(ec.threshold(THEOREM_15, BILINEAR).R0, 120 / 7)
+    assert [point.stable for point in ec.equilibria(THEOREM_15, BILINEAR)] == [False, True]
+
+
+@pytest.mark.parametrize("name", PAPER.examples)
+def test_a_population_without_cases_stays_so(name):
+    chosen = PAPER.examples[name]
+    run = ec.simulate(chosen.model, chosen.params, {"S": 20, "I": 0, "R": 1}, 300)
+    assert (run["I"] == 0).all()
+    assert run["S"].iloc[-1] == pytest.approx(chosen.params["Lambda"] / chosen.params["mu"])
+
+
+@pytest.mark.parametrize("name", PAPER.examples)
+def test_the_papers_formulas_agree_with_the_analyses(name):
+    chosen, formulas, star = example(name)
+    assert ec.equilibria(chosen.model, chosen.params)[-1].state == pytest.approx(star, rel=1e-10)
+    assert math.isclose(ec.threshold(chosen.model, chosen.params).R0, formulas.R0)
+
+
+def test_recomputed_values():
+    _, first, star = example("1")
+    assert star == pytest.approx({"S": 7, "I": 56 / 17, "R": 24 / 17})
+    assert (first.R0, first.excess(star), first.R0_bound) == pytest.approx((15 / 14, -59 / 85, 13 / 12))
+    _, second, star = example("2")
+    rounded = {"S": 3.0637, "R": 0.003}
+    assert (second.H3(3.064, star), second.H3(3.064, rounded)) == pytest.approx((1.3476, 1.0943), abs=5e-5)
+    assert (second.H2(2.7, star), second.H2(2.7, rounded)) == pytest.approx((-0.7280, -0.7281), abs=5e-5)
+
+
+def test_rescaling_keeps_the_incidence_and_removes_the_pole():
+    S, I, S_star = sp.symbols("S I S_star")
+    formulas, star = Formulas.of(EXAMPLE_2), {"S": S_star}
+    rescaled = formulas.rescaled(star)
+    assert sp.simplify(rescaled.F(S) * rescaled.G(I) - formulas.F(S) * formulas.G(I)) == 0
+    assert sp.cancel(rescaled.H2(S, star) - (2 * S + S_star) / (2 * S + 2 * S_star)) == 0
+
+
+def test_V_agrees_with_its_definition_by_integrals():
+    for case in theorems.instances(0, 20, (1.5, 10)):
+        f, star = case.formulas.rescaled(case.star), case.star
+        x = {"S": 0.3 * star["S"], "I": 4 * star["I"], "R": 2 * star["R"]}
+        V1, V2 = (
+            quad(lambda s, g=g, rest=star[name]: 1 - g(rest) / g(s), star[name], x[name])[0]
+            for name, g in (("S", f.F), ("I", f.G))
+        )
+        assert f.V(x, star) == pytest.approx(V1 + V2 + f.V_quadratic(x, star, f.F(star["S"])), rel=1e-7)
+
+
+@pytest.mark.parametrize("name", PAPER.examples)
+def test_the_lyapunov_functions_fall_in_the_examples(name):
+    chosen, formulas, star = example(name)
+    function = formulas.U if name == "theorem15" else formulas.rescaled(star).V
+    for start in starts(chosen):
+        values = function(ec.simulate(chosen.model, chosen.params, start, 15), star)
+        assert (np.diff(values) < 0).all()
+
+
+def test_the_bound_on_gamma_is_sharp_for_linear_G():
+    formulas = replace(example("1")[1], beta=1.2)
+    below, above = (replace(formulas, gamma=share * formulas.gamma_bound) for share in (0.999, 1.001))
+    assert below.excess(below.endemic()) < 0 < above.excess(above.endemic())
+
+
+def test_the_derived_threshold_follows_the_model():
+    other = with_incidence("x^3", "2*beta*x/(1 + x^2)")
+    assert (
+        sp.cancel(
+            algebra.reproduction_number(other) - sp.Symbol("Lambda") / sp.Symbol("mu") * 2 * Formulas.of(EXAMPLE_2).R0
+        )
+        == 0
+    )
+
+
+def test_every_verdict(ledger):
+    expected = dict.fromkeys(REPRODUCED.split(), "reproduced") | dict.fromkeys(DIFFERS.split(), "differs")
+    assert {id: claim.verdict for id, claim in ledger.items()} == expected | {"lemma9": "unchecked"}
+
+
+def test_differences_are_explained_and_theorems_well_tried(ledger):
+    assert all(ledger[id].note for id in DIFFERS.split())
+    assert {id for id, claim in ledger.items() if claim.headline} == {"example2-uncovered", "step-continuous"}
+    assert all(int(claim.computed.split()[0]) >= 100 for claim in ledger.values() if "instances" in claim.computed)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "flipped"),
+    [
+        ({"gamma": 0.1}, {"example1-I", "example1-R", "example1-excess"}),
+        ({"beta": 2}, {"example1-R0", "example2-R0", "example1-S", "example1-condition"}),
+        ({"beta": 0.1}, {"figure1", "figure2", "example2-I", "example2-hypotheses"}),
+    ],
+)
+def test_verdicts_follow_the_parameters(ledger, overrides, flipped):
+    assert flipped <= {claim.id for claim in example_claims(overrides) if claim.verdict != ledger[claim.id].verdict}
+
+
+def test_the_trials_catch_a_wrong_model(monkeypatch):
+    simulate, instances = ec.simulate, theorems.instances
+
+    def wrong(model, params, *rest):
+        return simulate(model, params | {"beta": 4 * params["beta"], "Lambda": 1.5 * params["Lambda"]}, *rest)
+
+    monkeypatch.setattr(ec, "simulate", wrong)
+    monkeypatch.setattr(theorems, "_LONG", 1000)
+    monkeypatch.setattr(theorems, "instances", lambda seed, count, *R0, **fixed: instances(seed, 60, *R0, **fixed))
+    # Theorem 2 needs no run.
+    assert [claim.id for claim in theorems.theorems() if claim.verdict != "differs"] == ["theorem2", "lemma9"]
+
+
+def test_the_trials_catch_a_function_that_is_not_lyapunov():
+    def distance(x, star):
+        return sum((x[name] - star[name]) ** 2 for name in "SIR")
+
+    assert not all(case.descends(distance) for case in theorems.instances(0, 30, (1.5, 10)))
