@@ -65,6 +65,13 @@ def claims(overrides: Overrides) -> Iterator[Claim]:
     )
 
 
+def _value(id: str, where: str, printed: str, computed: float, cause: str) -> Claim:
+    """The whole numbers of Section 6 are exact values, so 9.4 must not pass for 9."""
+    if "." in printed:
+        return number(id, where, printed, computed, if_differs=cause)
+    return outcome(id, where, printed, f"{computed:.7g}", math.isclose(int(printed), computed), if_differs=cause)
+
+
 def _setting(examples: dict[str, Example]) -> Iterator[Claim]:
     params = examples["1a"].params
     cycle = disease_free_cycle(params, exact=True)
@@ -86,10 +93,10 @@ def _setting(examples: dict[str, Example]) -> Iterator[Claim]:
     )
     for name, peak in (("1", "2"), ("2", "2.6667")):
         params = examples[f"{name}a"].params
-        remarks = {"if_differs": "The coefficients of f are not those behind the printed number."}
+        cause = "The coefficients of f are not those behind the printed number."
         largest = peak_transmission(params, max(disease_free_cycle(params)))
-        yield number(f"{name}-f0", f"Example {name}, f(0)", "2", transmission(params, 0), **remarks)
-        yield number(f"{name}-peak", f"Example {name}, supremum of f", peak, largest, **remarks)
+        yield _value(f"{name}-f0", f"Example {name}, f(0)", "2", transmission(params, 0), cause)
+        yield _value(f"{name}-peak", f"Example {name}, supremum of f", peak, largest, cause)
 
 
 def _example(name: str, example: Example) -> Iterator[Claim]:
@@ -97,8 +104,8 @@ def _example(name: str, example: Example) -> Iterator[Claim]:
     run = ec.simulate(example.model, params, example.initial, STEPS)
     lower, upper = recovery_limits(params, run)
     cause = "The run ends elsewhere than the paper's."
-    yield number(f"{name}-K-upper", f"Example {place}, Kᵘ", printed.K_upper, upper, if_differs=cause)
-    yield number(f"{name}-K-lower", f"Example {place}, Kˡ", printed.K_lower, lower, if_differs=cause)
+    yield _value(f"{name}-K-upper", f"Example {place}, Kᵘ", printed.K_upper, upper, cause)
+    yield _value(f"{name}-K-lower", f"Example {place}, Kˡ", printed.K_lower, lower, cause)
 
     if printed.dies_out:
         threshold, symbol, side, equation, K = extinction_threshold, "R₀", "<", "(5.2)", lower

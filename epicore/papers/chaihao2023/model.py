@@ -30,7 +30,7 @@ R[n+1] - R[n] = h*(K*I[n+1] - (mu3 + gamma)*R[n+1])""")
 COEFFICIENTS = ("Lambda", "beta", "mu1", "mu2", "mu3", "gamma", "b")
 
 SETTINGS = {
-    "steps": Setting("number of steps of every run", "integer", 1, 100_000),
+    "steps": Setting("number of steps of the plotted runs", "integer", 1, 100_000),
     "h": Setting("step size", strict=True),
     "Lambda": Setting("recruitment rate", "coefficient", strict=True),
     "beta": Setting("contact rate", "coefficient", strict=True),
