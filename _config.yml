@@ -43,6 +43,7 @@ sphinx:
     default_role: literal
     nitpick_ignore_regex: [["py:(class|obj)", ".*"]] # Other packages' types have no page here.
     html_show_copyright: false
+    html_context: {default_mode: auto} # Without it the theme logs an error on a first visit.
     html_theme_options:
       navbar_persistent: []
       home_page_in_toc: true
