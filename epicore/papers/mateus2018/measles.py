@@ -1,9 +1,13 @@
 """Section 5.2: measles in France, a month to a step, and the reported counts."""
 
+from collections.abc import Mapping
 from importlib.resources import files
 
+import numpy as np
 import pandas as pd
+import sympy as sp
 
+from epicore.model.calculus import evaluate
 from epicore.model.model import Model
 
 # System (1) with standard incidence. `beta` is left open, so that another forcing can be put in front.
@@ -14,8 +18,10 @@ I[n+1] - I[n] = (beta*S[n+1] + sigma*V[n+1])*I[n]/P - (mu + alpha + gamma)*I[n+1
 R[n+1] - R[n] = gamma*I[n+1] - mu*R[n+1]
 V[n+1] - V[n] = p*S[n+1] - (mu + eta)*V[n+1] - sigma*V[n+1]*I[n]/P
 """
-FORCING = "beta = where(floor(n/12) <= 5, beta_mean + beta_swing*sin((n + 1)*pi/6), beta_late)\n"
-MODEL = Model(FORCING + EQUATIONS)
+FORCING = "where(floor(n/12) <= 5, beta_mean + beta_swing*sin((n + 1)*pi/6), beta_late)"
+MODEL = Model(f"beta = {FORCING}\n{EQUATIONS}")
+# The printed beta is negative in some months. This reading sets it to zero there.
+CUT_MODEL = Model(f"beta = max(0, {FORCING})\n{EQUATIONS}")
 
 RATES = {"Lambda": 50000, "mu": 0.0007, "alpha": 0.000375, "eta": 0.001, "p": 0.001, "gamma": 0.957, "sigma": 0.03}
 PARAMS = RATES | {"beta_mean": 3.8, "beta_swing": 10, "beta_late": 2.7}
@@ -28,3 +34,15 @@ def counts() -> pd.Series:
     with files(__package__).joinpath("measles_france.csv").open(encoding="utf-8") as file:
         table = pd.read_csv(file, comment="#")
     return pd.Series(table["cases"].to_numpy(float), pd.PeriodIndex(table["month"], freq="M"), name="cases")
+
+
+def transmission(params: Mapping[str, float], months: int) -> np.ndarray:
+    """The printed beta in each of the first months."""
+    values = {sp.Symbol(name): value for name, value in params.items()} | {sp.Symbol("n"): np.arange(float(months))}
+    return evaluate([MODEL.definitions[sp.Symbol("beta")]], values)[0]
+
+
+def rmse(predicted: pd.Series | float) -> float:
+    """The root mean square error, over the paper's window, of a run's I or of a constant."""
+    errors = counts().reset_index(drop=True)[:MONTHS] - predicted
+    return float(np.sqrt((errors**2).mean()))

@@ -1,0 +1,331 @@
+import math
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.integrate import solve_ivp
+from scipy.optimize import fsolve
+
+import epicore as ec
+from epicore.papers.mateus2018 import PAPER, claims, formulas, measles, model, schemes, theorems
+from epicore.papers.mateus2018.thresholds import Range, Thresholds, disease_free
+
+RATES = ("Lambda", "mu", "p", "eta", "alpha", "gamma")
+Lambda, mu, p, eta, alpha, gamma, beta, sigma, h, k, q, n = sp.symbols([*RATES, "beta", "sigma", "h", "k", "q", "n"])
+S, I, R, V = map(sp.IndexedBase, "SIRV")
+
+DIFFERS = {
+    "solved-50",
+    "example-1-RD-formula",
+    "example-1-RC-condition",
+    "example-1-RD",
+    "theorem-5-fast-rates",
+    "theorem-5-counterexample",
+    "step-bound",
+    "measles-positive",
+    "figure-8",
+    "measles-outlook",
+}
+REPRODUCED = {
+    *("explicit-step", "disease-free", "threshold-factor", "example-1-RC-formula", "example-1-reverse"),
+    *(f"lemma-{number}" for number in "123"),
+    *(f"theorem-{number}" for number in ("1", "2", "3a", "3b", "4", "5-small-steps", "5-slow-rates")),
+    *(f"corollary-1{part}" for part in "abc"),
+    *(f"figure-{number}" for number in "1234567"),
+    *(f"RD-extinction-{size}" for size in (4, 1, 0.5)),
+    *(f"RD-permanence-{size}" for size in (2, 1, 0.5)),
+    *("RC-extinction", "RC-permanence", "exponential-denominator", "closer-than-euler", "measles-I0"),
+}
+
+
+def system_1(from_S, from_V):
+    """The right sides of system (1), typed from the paper."""
+    return [
+        Lambda - beta * from_S - (mu + p) * S[n + 1] + eta * V[n + 1],
+        beta * from_S + sigma * from_V - (mu + alpha + gamma) * I[n + 1],
+        gamma * I[n + 1] - mu * R[n + 1],
+        p * S[n + 1] - (mu + eta) * V[n + 1] - sigma * from_V,
+    ]
+
+
+def assert_equations(found, right_sides, states=(S, I, R, V), **values):
+    assert found.states == tuple(map(str, states))
+    for equation, state, right in zip(found.equations, states, right_sides, strict=True):
+        assert equation.lhs == state[n + 1] - state[n]
+        assert sp.simplify(equation.rhs.subs(values) - right) == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "phi"),
+    [(model.PHI, h + q * h**2), (model.EXPONENTIAL_PHI, 500 * (1 - sp.exp(-h / 500)))],
+)
+def test_nsfd_yields_the_printed_scheme_with_either_denominator(text, phi):
+    saturated = I[n] / (1 + k * I[n])
+    printed = system_1(S[n + 1] * saturated, V[n + 1] * saturated)
+    found = model.FLOWS.discretize("nsfd", phi=text)
+    for equation, right in zip(found.equations, printed, strict=True):
+        derived = equation.rhs.replace(lambda e: type(e).__name__ == "expm1", lambda e: sp.exp(e.args[0]) - 1)
+        assert sp.expand(sp.numer(sp.together(derived - phi * right))) == 0
+
+
+def test_nsfd_yields_system_5_for_mass_action():
+    assert_equations(model.FLOWS.discretize("nsfd"), system_1(S[n + 1] * I[n], V[n + 1] * I[n]), h=1, k=0)
+
+
+def test_nsfd_yields_the_measles_scheme():
+    flows = ec.Flows(model.FLOWS.text.replace("(1 + k*I)", "(S + I + R + V)"))
+    share = I[n] / (S[n] + I[n] + R[n] + V[n])
+    printed = system_1(S[n + 1] * share, V[n + 1] * share)
+    assert_equations(flows.discretize("nsfd"), printed, h=1)
+    assert_equations(ec.Model(measles.EQUATIONS), printed)
+
+
+def test_without_infection_the_scheme_is_the_auxiliary_system_6():
+    x, y = S[n + 1], V[n + 1]
+    printed = {x: (Lambda + eta * y + S[n]) / (1 + mu + p), y: (p * x + V[n]) / (1 + mu + eta)}
+    for equation, state in zip(formulas.STEP.equations[::3], (x, y), strict=True):
+        (derived,) = sp.solve(equation.subs({h: 1, I[n]: 0}), state)
+        assert sp.cancel(derived - printed[state]) == 0
+
+
+def nsfd_step(state, c, force_S, force_V):
+    """One step with coefficients per step, by a direct linear solve."""
+    matrix = [
+        [1 + c["mu"] + c["p"] + force_S, 0, 0, -c["eta"]],
+        [-force_S, 1 + c["mu"] + c["alpha"] + c["gamma"], 0, -force_V],
+        [0, -c["gamma"], 1 + c["mu"], 0],
+        [-c["p"], 0, 0, 1 + c["mu"] + c["eta"] + force_V],
+    ]
+    return np.linalg.solve(matrix, np.add(state, [c["Lambda"], 0, 0, 0]))
+
+
+def slopes(state, c, transmission):
+    s, i, r, v = state
+    force = transmission * i / (1 + c["k"] * i)
+    return np.array(
+        [
+            c["Lambda"] - force * s - (c["mu"] + c["p"]) * s + c["eta"] * v,
+            force * (s + v) - (c["mu"] + c["alpha"] + c["gamma"]) * i,
+            c["gamma"] * i - c["mu"] * r,
+            c["p"] * s - (c["mu"] + c["eta"]) * v - force * v,
+        ]
+    )
+
+
+def season(c, time):
+    return c["b"] * (1 + 0.3 * math.cos(time * math.pi / 2))
+
+
+def pulses(c, time):
+    return c["d"] * (1 + c["c"] * math.sin(2 * math.pi * c["L"] * time) ** 2 * (1 + math.cos(2 * math.pi * time)))
+
+
+def drawn(names, seed):
+    rng = np.random.default_rng(seed)
+    return dict(zip(names, rng.uniform(0.05, 1, len(names)).tolist(), strict=True)), rng.uniform(0.05, 1, 4)
+
+
+def run(system, params, start, steps):
+    return ec.simulate(system, params, dict(zip("SIRV", start, strict=True)), steps).to_numpy()
+
+
+@pytest.mark.parametrize(("name", "forcing"), [("permanence", season), ("1", pulses)])
+@pytest.mark.parametrize("size", [1e-6, 0.013, 0.7, 3.3, 1e3])
+def test_nsfd_runs_agree_with_a_linear_solve(name, forcing, size):
+    system = PAPER.examples[name].model
+    params, start = drawn(system.parameters, round(size * 1e6))
+    params["h"] = size
+    phi, expected = size + params["q"] * size**2, [start]
+    for step in range(40):
+        force = phi * forcing(params, step * size) * expected[-1][1] / (1 + params["k"] * expected[-1][1])
+        expected.append(nsfd_step(expected[-1], {name: phi * params[name] for name in RATES}, force, force))
+    found = run(system, params, start, 40)
+    np.testing.assert_allclose(found, expected, rtol=1e-10)
+    assert (found > 0).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_euler_and_the_reference_agree_with_the_plain_equations(seed):
+    params, start = drawn((*RATES, "b", "k"), seed)
+    size = 0.1 * (seed + 1)
+    example = replace(
+        PAPER.examples["permanence"],
+        params=params | {"h": 2 * size, "q": 0.2},
+        initial=dict(zip("SIRV", start, strict=True)),
+        steps=15,
+    )
+    expected = [start]
+    for step in range(30):
+        expected.append(expected[-1] + size * slopes(expected[-1], params, season(params, step * size)))
+    np.testing.assert_allclose(schemes.euler(example, size), expected, rtol=1e-10)
+    found = schemes.reference(model.SEASONAL, example, until=400, points=30)
+    exact = solve_ivp(
+        lambda time, y: slopes(y, params, season(params, time)), (0, 30 * size), start, "DOP853", rtol=1e-12, atol=1e-14
+    )
+    np.testing.assert_allclose(found.iloc[-1], exact.y[:, -1], rtol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_implicit_system_agrees_with_a_root_finder(seed):
+    case = theorems.Instance.drawn(np.random.default_rng(seed), 5)
+    expected = [case.start]
+    for step in range(15):
+        c, old = {name: values[step % 5] for name, values in case.table.items()}, expected[-1]
+        shared = 1 + case.saturation["k"] * old[1]
+
+        def residual(new, c=c, old=old, shared=shared):
+            forces = c["beta"] * old[1] / (shared + case.saturation["m"] * new[0]), c["sigma"] * old[1] / shared
+            return nsfd_step(old, c, *forces) - new
+
+        expected.append(fsolve(residual, old, xtol=1e-13, full_output=True)[0])
+    np.testing.assert_allclose(case.infected[:16], expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize(("system", "floor"), [(measles.MODEL, -math.inf), (measles.CUT_MODEL, 0)])
+@pytest.mark.parametrize("seed", range(2))
+def test_measles_runs_agree_with_a_linear_solve(system, floor, seed):
+    rng = np.random.default_rng(seed)
+    c = {name: value * rng.uniform(0.9, 1.1) for name, value in measles.PARAMS.items()}
+    expected = [np.array(list(measles.INITIAL.values()))]
+    for month in range(90):
+        rate = c["beta_mean"] + c["beta_swing"] * math.sin((month + 1) * math.pi / 6) if month < 72 else c["beta_late"]
+        share = expected[-1][1] / expected[-1].sum()
+        expected.append(nsfd_step(expected[-1], c, max(rate, floor) * share, c["sigma"] * share))
+    np.testing.assert_allclose(run(system, c, expected[0], 90), expected, rtol=1e-10)
+
+
+def test_measles_as_printed():
+    infected = ec.simulate(measles.MODEL, measles.PARAMS, measles.INITIAL, 95)["I"]
+    assert (infected.idxmax(), round(infected.max(), 1), round(infected[12], 2)) == (5, 236.5, 0.18)
+    assert infected.index[infected < 0][0] == 45
+    assert (measles.transmission(measles.PARAMS, 12) < 0).sum() == 5
+    assert measles.rmse(infected) == pytest.approx(42.4, abs=0.05)
+    assert measles.rmse(measles.counts()[:60].mean()) == pytest.approx(36.7, abs=0.05)
+
+
+def test_the_counts_cover_eight_years():
+    counts = measles.counts()
+    assert (str(counts.index[0]), str(counts.index[-1]), len(counts)) == ("2012-01", "2019-12", 96)
+    assert counts.groupby(counts.index.year).sum().tolist() == [859, 272, 267, 373, 79, 518, 2919, 2637]
+
+
+@pytest.fixture(scope="module")
+def ledger():
+    entries = list(PAPER.claims({}))
+    assert len({claim.id for claim in entries}) == len(entries)
+    return {claim.id: claim for claim in entries}
+
+
+def test_every_verdict(ledger):
+    expected = dict.fromkeys(DIFFERS, "differs") | dict.fromkeys(REPRODUCED, "reproduced")
+    assert {id: claim.verdict for id, claim in ledger.items()} == expected | {"closer-than-zhang": "unchecked"}
+    assert all(ledger[id].note for id in DIFFERS)
+    assert {id for id, claim in ledger.items() if claim.headline} == {"theorem-5-counterexample", "figure-8"}
+
+
+def test_each_theorem_meets_its_hypotheses_often(ledger):
+    tried = [claim for claim in ledger.values() if "instances met" in claim.computed]
+    assert len(tried) == 14
+    assert all(int(claim.computed.split()[0]) >= 100 for claim in tried)
+
+
+def test_recomputed_values(ledger):
+    values = {"RD-extinction-1": 0.64457, "RD-permanence-0.5": 10.282, "step-bound": 0.5093}
+    assert {id: float(ledger[id].computed) for id in values} == values
+
+
+def test_the_long_run_of_measles_agrees_with_the_general_threshold(ledger):
+    params = measles.RATES | {"beta": measles.PARAMS["beta_late"]}
+    found = ec.threshold(ec.Model(measles.EQUATIONS), params, infected=["I"], transmission=["beta", "sigma"])
+    assert f"{found.multiplier:.4g}" in ledger["measles-outlook"].computed
+
+
+def test_verdicts_flip_with_the_parameters():
+    changed = PAPER.examples_with({"b": 0.5, "d": 0.5, "beta_swing": 3, "beta_late": 1})
+    entries = [
+        *claims.printed_thresholds(changed),
+        *claims.figures(changed),
+        *claims.example_1(changed["1"]),
+        *claims.french_measles(changed["measles"]),
+    ]
+    verdicts = {claim.id: claim.verdict for claim in entries}
+    for id in (
+        "RC-extinction",
+        "RD-extinction-4",
+        "RD-permanence-1",
+        "figure-2",
+        "figure-6",
+        "exponential-denominator",
+    ):
+        assert verdicts[id] == "differs", id
+    for id in ("example-1-RD", "measles-positive", "measles-outlook"):
+        assert verdicts[id] == "reproduced", id
+
+
+@pytest.mark.parametrize(
+    ("error", "caught"), [(0.9, {"theorem-3a", "corollary-1a"}), (1.1, {"theorem-4", "corollary-1c"})]
+)
+def test_the_trials_catch_a_wrong_threshold(monkeypatch, error, caught):
+    true = theorems.Instance.threshold
+
+    def wrong(case, window, healthy=None):
+        return Range(*(value * error ** (window + 1) for value in true(case, window, healthy)))
+
+    monkeypatch.setattr(theorems.Instance, "threshold", wrong)
+    assert caught <= {claim.id for claim in theorems.discrete_theorems(60) if claim.verdict == "differs"}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_papers_product_is_the_multiplier(seed):
+    example, steps = PAPER.examples["permanence"], 2 + 3 * seed
+    params = drawn(example.model.parameters, seed)[0] | {"h": 4 / steps}
+    found = ec.threshold(example.model, params, infected=["I"], transmission=["b"])
+    assert Thresholds(model.SEASONAL, params, 4).discrete(steps - 1, 4 / steps) == pytest.approx([found.multiplier] * 2)
+
+
+def test_the_continuous_thresholds_over_half_a_period():
+    # f = 0.15 cos(πt/2) − 0.15, whose integral over a time 2 swings by 0.6/π about −0.3.
+    found = Thresholds(model.SEASONAL, PAPER.examples["extinction"].params, 4).continuous(2)
+    assert found == pytest.approx([-0.3 - 0.6 / math.pi, -0.3 + 0.6 / math.pi], abs=1e-7)
+
+
+def test_the_counterexample_to_theorem_5():
+    params, limits = model.FAST_PARAMS, Thresholds(model.FAST, model.FAST_PARAMS, 1)
+    assert limits.continuous(1).upper == pytest.approx(-0.5)
+    assert limits.step_bound(1) == pytest.approx(0.5 / (4 * math.pi))
+    assert limits.discrete(32, 1 / 32).upper == pytest.approx(1.0499, abs=5e-5)
+    a, b = disease_free(params)
+    infected = run(model.FAST.discretize("nsfd", phi=model.PHI), params, [a, 1e-30, 0, b], 32)[:, 1]
+    assert infected[-1] / infected[0] == pytest.approx(1.0342, abs=5e-5)
+
+
+def test_the_season_is_read_in_time_not_in_steps():
+    example = PAPER.examples["permanence"]
+    peak = schemes.reference(model.SEASONAL, example, until=40)["I"].loc[36:].idxmax()
+    for size in (1, 0.1):
+        assert schemes.in_time(example, size)["I"].loc[36:].idxmax() == pytest.approx(peak, abs=size + 0.1)
+
+
+def test_empty_compartments_are_no_trouble():
+    example = PAPER.examples["saturated permanence"]
+    assert (run(example.model, example.params, [1, 0, 0, 0], 50)[:, 1:3] == 0).all()
+    assert (run(example.model, example.params, [0, 1, 0, 0], 50)[1:] > 0).all()
+
+
+def test_an_exploding_run_ends_at_its_last_sound_step():
+    blown = schemes.euler(PAPER.examples["permanence"], 4)
+    assert 3 < len(blown) < 11
+    assert 1e20 < blown.iloc[-1].abs().max() <= 1e100
+
+
+def test_every_setting_reaches_an_example():
+    for name in PAPER.settings:
+        assert PAPER.examples_with({name: 7}) != PAPER.examples, name
+
+
+def test_importing_the_paper_is_light():
+    code = "import sys, epicore.papers.mateus2018; sys.exit('numba' in sys.modules or 'matplotlib' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
