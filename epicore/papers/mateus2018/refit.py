@@ -78,7 +78,7 @@ def reading_options(values: Mapping[str, Any]) -> dict[str, Any]:
 
 def window(cases: pd.Series, start: str | None, end: str | None, until: str | None) -> tuple[pd.Series, pd.Series]:
     """The counts from `start` to `end`, to fit, and those from `start` to `until`. With no `end`, 5/8 are fitted."""
-    months_per_step(cases)
+    months_per_step(cases)  # refuses yearly counts
     known = cases.dropna()
     if start:
         known = known[known.index >= _period("start", start, cases, "start")]
@@ -207,15 +207,18 @@ def scores(cases: pd.Series, fitted: int, forecasts: pd.DataFrame) -> pd.DataFra
     return pd.DataFrame(rows).T.round({"RMSE": 1, "log score": 2, "% in band": 0}).astype({"% in band": int})
 
 
-def years(cases: pd.Series | pd.DataFrame) -> np.ndarray:
-    """The start of each period, in years."""
-    start = cases.index.start_time
-    return np.asarray(start.year + (start.dayofyear - 1) / (365 + start.is_leap_year))
+def _dates(ax: Any, prediction: pd.DataFrame) -> np.ndarray:
+    """The start of each period, with the axis made ready for dates."""
+    from matplotlib import dates
+
+    locator = dates.AutoDateLocator(minticks=3, maxticks=10)
+    ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    return prediction.index.start_time.to_numpy()
 
 
 def plot_prediction(ax: Any, prediction: pd.DataFrame, fitted: int, colour: str) -> None:
     """Counts, mean and band, on a scale that is linear up to 1 and logarithmic above."""
-    time, size = years(prediction), 3.5 if len(prediction) < 250 else 1.5
+    time, size = _dates(ax, prediction), 3.5 if len(prediction) < 250 else 1.5
     ax.fill_between(time, prediction["low"], prediction["high"], color=colour, alpha=0.2, lw=0, label="95% band")
     ax.plot(time, prediction["mean"], color=colour, label="fitted mean")
     ax.plot(time[:fitted], prediction["cases"].iloc[:fitted], "ko", ms=size, label="counts fitted")
@@ -223,10 +226,18 @@ def plot_prediction(ax: Any, prediction: pd.DataFrame, fitted: int, colour: str)
         ax.plot(time[fitted:], prediction["cases"].iloc[fitted:], "ko", ms=size, mfc="white", label="counts held out")
     ax.set_yscale("symlog", linthresh=1, linscale=0.4)
     ax.set_ylim(-0.3, 2 * prediction[["cases", "high"]].max().max())
+    ax.yaxis.set_major_formatter("{x:,.10g}")
     ax.set_ylabel("cases (log scale)")
 
 
 def plot_residuals(ax: Any, prediction: pd.DataFrame, colour: str) -> None:
     ax.axhspan(-2, 2, color="0.5", alpha=0.15, lw=0, label="±2")
-    ax.vlines(years(prediction), 0, prediction["residual"], color=colour, label="residual")
+    ax.vlines(
+        _dates(ax, prediction),
+        0,
+        prediction["residual"],
+        color=colour,
+        lw=1.5 if len(prediction) < 250 else 0.5,
+        label="residual",
+    )
     ax.set_ylabel("deviance residual")
