@@ -84,8 +84,8 @@ def _points(model: Model, rng: random.Random) -> Iterator[Point]:
     while True:
         alpha = between(0.2, 3)
         if model == MODEL_G1:
-            a, beta = between(0.01, 1), between(-3.4, 0.3)
-            beta = rng.choice([-a, *[beta] * 9])
+            a, beta = between(0.01, 1), between(-3.4, 0)
+            beta = rng.choice([-a, -beta, *[beta] * 18])
             edge = B0(a, alpha, beta)
             b = rng.choice(
                 [Fraction(1), edge, edge * between(0.1, 1), edge + (1 - edge) * between(0, 1), between(1, 2)]
@@ -116,10 +116,11 @@ def _counts(model: Model, size: int) -> list[tuple[Point, int]]:
 
 def counting_claims() -> Iterator[Claim]:
     words = ("no endemic equilibrium", "one endemic equilibrium", "two endemic equilibria")
-    merged = (
-        "At B = B₀ the discriminant is zero, so the two roots are one. The case should read B₀ < B < 1, with its edge"
-        " under (b), as Theorem 5.1 treats its own double root. Nothing else depends on it."
-    )
+    merged: dict[str, Any] = {
+        "evidence": "exact",
+        "if_differs": "At B = B₀ the discriminant is zero, so the two roots are one. The case should read"
+        " B₀ < B < 1, with its edge under (b), as in Theorem 5.1. Nothing else depends on it.",
+    }
     for model, cases in CASES.items():
         counts = _counts(model, 1000)
         for case in cases:
@@ -129,7 +130,7 @@ def counting_claims() -> Iterator[Claim]:
                 f"{words[case.endemic]} {'exactly when' if case.only else 'if'} {case.condition}",
                 (_trial(case, point, count) for point, count in counts),
                 note="The roots of each instance are counted in exact arithmetic.",
-                if_differs=merged if case.name.endswith("edge") else "",
+                **(merged if case.name.endswith("edge") else {}),
             )
 
 

@@ -78,8 +78,9 @@ def dies_out(example: Example) -> bool:
 
 
 def persists(example: Example) -> bool:
-    """Late in a run, each class is above the floor of the proof and no longer falling, and I is above 10⁻⁶."""
-    floors = permanence_floors(example.params) if R0(example.params) > 1 else (0, 0, 0)
+    """Late in a run, I is above 10⁻⁶, and each class has stopped falling and is above any floor that is proved."""
+    proved = example.model == MODEL_G1 and R0(example.params) > 1
+    floors = permanence_floors(example.params) if proved else (0, 0, 0)
     for steps in _HORIZONS:
         run = _run(example, steps).to_numpy()
         before, late = run[steps // 2 : -steps // 4].min(axis=0), run[-steps // 4 :].min(axis=0)
