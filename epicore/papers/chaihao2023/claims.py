@@ -123,7 +123,7 @@ def _example(name: str, example: Example) -> Iterator[Claim]:
         yield number(f"{name}-{form}", f"Example {place}, {label}", shown, value, if_differs=cause)
 
     value, bound = threshold(params), extinction_threshold(params, least_recovery(params))
-    rescued = printed.dies_out and bound < 1
+    rescued = printed.dies_out and bound < 1 and all(hypotheses(params).values())
     yield outcome(
         f"{name}-condition",
         f"Example {place}",
