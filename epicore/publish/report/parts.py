@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import sympy as sp
 from IPython.display import display
 
 import epicore as ec
@@ -22,8 +21,9 @@ from epicore.publish.chapter import Chapter, say, show, tex
 from epicore.publish.outputs import save
 from epicore.publish.report import plots
 from epicore.publish.report.document import read_text
+from epicore.publish.report.formulas import latex, solved_step, symbol
 from epicore.publish.report.model_file import read_model
-from epicore.publish.report.plots import SCHEME_NAMES, symbol
+from epicore.publish.report.plots import SCHEME_NAMES
 from epicore.publish.report.printed import claims, is_endemic
 from epicore.publish.report.schemes import TOLERANCE, Bracket, Comparison
 from epicore.publish.report.study import FAILURES, Diagram
@@ -78,12 +78,10 @@ class Report:
         _inert(f"<details><summary>The model file</summary><pre>{html.escape(self.text)}</pre></details>")
 
     def explicit_step(self) -> None:
-        model = self.file.model
-        rows = in_time("solving the step", lambda: {sp.latex(a): sp.latex(b) for a, b in model.explicit_step().items()})
-        used = {sp.latex(name): sp.latex(value) for name, value in model.definitions.items()}
+        rows = in_time("solving the step", lambda: {latex(a): latex(b) for a, b in solved_step(self.file)})
         if sum(map(len, rows.values())) > _MOST_LATEX:
-            raise ec.InputError("it is too long to read. In Python, model.explicit_step() returns it.")
-        say("Solved for the new values" + (", with the names that the model defines," if used else ",") + " a step is")
+            raise ec.InputError("it is too long to read.")
+        say("Taken in order, these lines give the new values from the old.")
         show(rows)
 
     def threshold(self, threshold: Any) -> None:
@@ -94,8 +92,8 @@ class Report:
         over = "one step" if period == 1 else f"the period of {period:,} steps"
         say(
             f"$R_0 = {tex(R0, 6)}$: this is the number by which {_listed(self.file.transmission)} must be divided to"
-            f" bring the multiplier to 1. The multiplier, by which a trace of infection in {_listed(self.file.infected)}"
-            f" grows over {over}, is ${tex(threshold.multiplier, 6)}$. So that trace {outcome}."
+            f" bring the multiplier to 1. Over {over}, a trace of infection in {_listed(self.file.infected)} is"
+            f" multiplied by ${tex(threshold.multiplier, 6)}$, so it {outcome}."
         )
         if math.isinf(threshold.multiplier):
             say("An infinite multiplier means that one step takes any trace of infection to a finite size.")
@@ -106,7 +104,7 @@ class Report:
         ]:
             say(f"Both are taken on the disease-free {'state' if period == 1 else 'orbit'}, {', '.join(parts)}.")
 
-    def equilibria(self, found: Sequence[Any]) -> None:
+    def equilibria(self, found: Sequence[Any], threshold: Any) -> None:
         if not found:
             self._found("None was found.")
             say("No non-negative equilibrium was found.")
@@ -125,6 +123,10 @@ class Report:
         ]
         rows += [["spectral radius", *(f"${tex(point.radius, 6)}$" for point in found)], ["locally", *verdicts]]
         _table(row[: _MOST_EQUILIBRIA + 1] for row in [["", *kinds], *rows])
+        if threshold and threshold.R0 < 1 and ("endemic", "stable") in zip(kinds, verdicts, strict=True):
+            warning = "**An endemic state is stable although $R_0 < 1$**, so the outcome depends on the start."
+            self.findings[self._heading] += f" {warning}"
+            say(warning)
 
     def printed(self, threshold: Any, equilibria: list[Any] | None) -> None:
         records = [claim.record("model") for claim in claims(self.file, threshold, equilibria)]
@@ -188,9 +190,9 @@ class Report:
     def schemes(self, comparison: Comparison) -> None:
         own, table, has_R0 = self.file.params["h"], comparison.table, math.isfinite(comparison.R0)
         say(
-            f"Each scheme runs to time ${tex(comparison.exact.index[-1])}$, at step sizes from ${tex(table['h'].min())}$"
-            f" to ${tex(table['h'].max())}$, beside SciPy's solution of the differential equations. Positivity is lost"
-            " when the run from the file's initial values goes below zero or breaks down."
+            f"Each scheme runs to time ${tex(comparison.exact.index[-1])}$, at step sizes from "
+            f"${tex(table['h'].min())}$ to ${tex(table['h'].max())}$, beside SciPy's solution of the differential"
+            " equations. Positivity is lost when the run from the file's initial values goes below zero or breaks down."
         )
         if has_R0:
             say(
@@ -205,12 +207,12 @@ class Report:
             rows.append([name, error, _loss(comparison.positivity.get(scheme)), threshold])
         _table(rows)
         losses = [
-            f"{SCHEME_NAMES[scheme]}: {what} is {_loss(bracket)}"
+            f"With {SCHEME_NAMES[scheme]}, {what} is {_loss(bracket)}."
             for what, brackets in (("positivity", comparison.positivity), ("the threshold", comparison.threshold))
             for scheme, bracket in brackets.items()
         ]
-        kept = f"All three keep positivity{' and the threshold' * has_R0} at every step size tried"
-        self._found(f"{'; '.join(losses) or kept}.")
+        kept = f"All three keep positivity{' and the threshold' * has_R0} at every step size tried."
+        self._found(" ".join(losses) or kept)
         caption = (
             "The error is the largest in any state, as a share of that state's peak. Errors above 100, and runs that"
             " break down, are drawn at 100." + " A curve of $R_0$ ends where the scheme has none." * has_R0
@@ -219,7 +221,6 @@ class Report:
         first = min((high for _, high in comparison.positivity.values()), default=8 * own)
         coarse = table["h"][table["h"] >= max(first, 2 * own)].min()
         caption = "The three schemes at the file's step size, and at a longer one."
-        caption += " A run that breaks down is not drawn." * bool(table["error"][table["h"] <= coarse].isna().any())
         figure = plots.scheme_runs(self.file, comparison, [own, coarse if coarse > own else table["h"].max()])
         self._figure(figure, "scheme-runs", caption, "Runs of the three schemes over the exact solution.")
 

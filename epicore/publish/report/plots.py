@@ -1,19 +1,16 @@
 """The report's figures. Each function returns a figure and the numbers in it."""
 
 import math
-import re
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import cycle
 
 import numpy as np
 import pandas as pd
-import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epicore.errors import SolverError
 from epicore.publish.figures import Data
+from epicore.publish.report.formulas import symbol
 from epicore.publish.report.model_file import ModelFile
 from epicore.publish.report.schemes import Comparison, run_until, under
 from epicore.publish.report.study import Diagram
@@ -24,15 +21,6 @@ MOST_CURVES = 16
 MOST_BARS = 30
 _SCHEME_LOOKS = {"nsfd": ("#0072B2", "o"), "backward_euler": ("#009E73", "s"), "euler": ("#D55E00", "^")}
 _LOGARITHMIC = 1e-200, 1e200  # beyond these, Matplotlib's axes overflow
-
-
-def symbol(name: str) -> str:
-    """A name as LaTeX that MathJax and Matplotlib both read."""
-    if parts := re.fullmatch(r"([^\W\d_]+)(?:_?([0-9]+)|_([^\W_]+))?", name):
-        letter, index = sp.latex(sp.Symbol(parts[1])), parts[2] or parts[3]
-        if len(parts[1]) == 1 or letter == f"\\{parts[1]}":
-            return f"{letter}_{{{index}}}" if index else letter
-    return r"\mathrm{" + name[:30].replace("_", r"\_") + "}"
 
 
 def total(states: Sequence[str]) -> str:
@@ -106,10 +94,8 @@ def scheme_runs(file: ModelFile, comparison: Comparison, sizes: Sequence[float])
     for ax, h in zip(axes, sizes, strict=True):
         ax.plot(exact, color="0.75", lw=4, label="differential equations")
         for scheme, (shade, _) in _SCHEME_LOOKS.items():
-            values = pd.Series()
-            with suppress(SolverError):
-                values = run_until(under(file, scheme, h), exact.index[-1])[observed].sum(axis=1).rename("value")
-                data[f"{scheme}, h = {h:g}"] = values = values.iloc[:: math.ceil(len(values) / 5000)]
+            values = run_until(under(file, scheme, h), exact.index[-1])[0][observed].sum(axis=1).rename("value")
+            data[f"{scheme}, h = {h:g}"] = values = values.iloc[:: math.ceil(len(values) / 5000)]
             ax.plot(values.clip(-1e200, 1e200), color=shade, lw=1.1, label=SCHEME_NAMES[scheme])
         ax.set(xlabel="time $t$", title=f"$h$ = {h:g}")
     room = exact.abs().max() or 1

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from epicore.papers.ledger import Claim, agrees, number, outcome, read_printed, unchecked
+from epicore.papers.ledger import Claim, Evidence, agrees, number, outcome, read_printed, unchecked
 from epicore.publish.report.model_file import PRINTED_STATES, ModelFile
 
 _NO_THRESHOLD = "The threshold could not be computed."
@@ -52,6 +52,9 @@ def _state(file: ModelFile, key: str, threshold: Any, equilibria: list[Any] | No
     elif key == "disease_free" and threshold is not None and threshold.period == 1:
         states = [threshold.orbit.iloc[0].to_dict()]
 
+    exact = equilibria is not None and all(point.evidence == "exact" for point in equilibria)
+    evidence: Evidence = "exact" if exact else "numeric"
+
     def distance(state: Mapping[str, float]) -> float:
         pairs = [(float(read_printed(digits)), state[name]) for name, digits in printed.items()]
         return sum(abs(a - b) / (abs(a) + abs(b)) for a, b in pairs if a != b)
@@ -61,8 +64,8 @@ def _state(file: ModelFile, key: str, threshold: Any, equilibria: list[Any] | No
         if states is None:
             yield unchecked(*entry, "The equilibria could not be computed.")
         elif not states:
-            yield outcome(*entry, f"no {kind} equilibrium was found", False)
+            yield outcome(*entry, f"no {kind} equilibrium was found", False, evidence=evidence)
         else:
             value = min(states, key=distance)[name]
             note = f"The nearest of {len(states)} {kind} equilibria." if len(states) > 1 else ""
-            yield number(*entry, value, note=note, if_differs=_gap(digits, value))
+            yield number(*entry, value, evidence=evidence, note=note, if_differs=_gap(digits, value))

@@ -43,15 +43,19 @@ def under(file: ModelFile, scheme: str, h: float) -> ModelFile:
     return replace(file, model=model, params={name: file.params[name] for name in model.parameters} | {"h": h})
 
 
-def run_until(file: ModelFile, end: float) -> pd.DataFrame:
-    """A run that reaches time `end`, indexed by time."""
+def run_until(file: ModelFile, end: float) -> tuple[pd.DataFrame, bool]:
+    """A run indexed by time, and whether it reaches time `end`. One that breaks down is cut short."""
     h = file.params["h"]
-    run = ec.simulate(file.model, file.params, file.initial, math.ceil(end / h))
-    return run.set_axis(pd.Index(run.index * h, name="t"))
+    steps = wanted = math.ceil(end / h)
+    while True:
+        with suppress(ec.SolverError):
+            run = ec.simulate(file.model, file.params, file.initial, steps)
+            return run.set_axis(pd.Index(run.index * h, name="t")), steps == wanted
+        steps = steps * 2 // 3
 
 
 def compare(file: ModelFile) -> Comparison:
-    """Try the file's step times powers of 2, so that every run meets the exact solution at the same times."""
+    """Try the file's step times powers of 2: these keep a forcing periodic in steps, if the file's own step does."""
     if not (flows := file.flows):
         raise ec.InputError("the model is given as equations, so there are no differential equations to compare with.")
     for name, value in file.params.items():
@@ -63,8 +67,7 @@ def compare(file: ModelFile) -> Comparison:
     own = file.params["h"]
     doublings = min(math.ceil(math.log2(max(horizon(file), _LEAST_STEPS))), 16)
     sizes = [own * 2.0**k for k in range(max(doublings - 16, -4), doublings - 1)]
-    end = own * 2**doublings
-    times = np.arange(2 ** min(doublings, 9) + 1) * (end / 2 ** min(doublings, 9))
+    times = np.linspace(0, own * 2**doublings, 513)
     params = {name: file.params.get(name, 0.0) for name in flows.parameters}
     start = {state: np.ravel(value)[-1] for state, value in file.initial.items()}
     exact = in_time("solving the differential equations", lambda: flows.solve(params, start, times.tolist()), _SECONDS)
@@ -83,7 +86,7 @@ def compare(file: ModelFile) -> Comparison:
         return abs(value - R0) <= TOLERANCE * R0 and (abs(R0 - 1) < 1e-9 or (value > 1) == (R0 > 1))
 
     def is_positive(scheme: str, h: float) -> bool:
-        return _accuracy(_at(files[scheme], h), exact.iloc[[-1]])[1]
+        return _accuracy(_at(files[scheme], h), exact)[1]
 
     def has_threshold(scheme: str, h: float) -> bool:
         return near(_R0(_at(files[scheme], h)))
@@ -110,16 +113,14 @@ def _at(file: ModelFile, h: float) -> ModelFile:
 
 def _accuracy(file: ModelFile, exact: pd.DataFrame) -> tuple[float, bool]:
     """The largest error, as a share of its state's peak, and whether the run goes on with no state below zero."""
-    try:
-        run = run_until(file, max(exact.index[-1], _LEAST_STEPS * file.params["h"]))
-    except ec.SolverError:
+    run, complete = run_until(file, max(exact.index[-1], _LEAST_STEPS * file.params["h"]))
+    if not complete:
         return math.nan, False
-    steps = exact.index.to_numpy() / file.params["h"]
-    shared = np.abs(steps - steps.round()) < 1e-9
-    gaps = np.abs(run.to_numpy()[steps[shared].round().astype(int)] - exact[run.columns].to_numpy()[shared])
-    peaks = exact[run.columns].abs().max().replace(0, 1).to_numpy()
-    with np.errstate(over="ignore"):
-        return float((gaps / peaks).max(initial=0)), bool((run.to_numpy() >= 0).all())
+    # Joining the steps by straight lines counts an outbreak that falls between two of them as missed.
+    with np.errstate(over="ignore", invalid="ignore"):
+        gaps = exact.apply(lambda column: np.interp(exact.index, run.index, run[column.name]) - column)
+        error = (gaps.abs().max() / exact.abs().max().replace(0, 1)).max()
+    return float(error), bool((run.to_numpy() >= 0).all())
 
 
 def _R0(file: ModelFile) -> float:

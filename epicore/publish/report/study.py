@@ -20,7 +20,7 @@ _TRIAL_STEPS = 50_000
 _RUNS = 200
 _DELAYS = 12  # each is compiled
 _SAMPLES = 48
-_SECONDS = 10  # of CPU, after which a diagram is refined no further
+_SECONDS = 6  # of CPU, after which a diagram is refined no further
 
 
 def threshold_of(file: ModelFile, changes: dict[str, Any] | None = None) -> Any:

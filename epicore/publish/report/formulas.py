@@ -1,0 +1,90 @@
+"""A model's names and its solved step, as LaTeX."""
+
+import re
+from collections.abc import Iterator
+
+import sympy as sp
+
+from epicore.errors import InputError
+from epicore.model.expressions import n
+from epicore.model.linear import cofactors
+from epicore.model.model import Reading
+from epicore.model.parameters import sizes_of
+from epicore.model.system import Block
+from epicore.publish.report.model_file import ModelFile
+
+_MOST_TERMS = 6  # in one of Cramer's formulas
+
+
+def symbol(name: str) -> str:
+    """A name as LaTeX that MathJax and Matplotlib both read."""
+    if parts := re.fullmatch(r"([^\W\d_]+)(?:_?([0-9]+)|_([^\W_]+))?", name):
+        letter, index = sp.latex(sp.Symbol(parts[1])), parts[2] or parts[3]
+        if len(parts[1]) == 1 or letter == f"\\{parts[1]}":
+            return f"{letter}_{{{index}}}" if index else letter
+    return r"\mathrm{" + name[:30].replace("_", r"\_") + "}"
+
+
+def solved_step(file: ModelFile) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Assignments that take one step when done in order. A left side is a new value, a column of them, or a name.
+
+    Unlike `Model.explicit_step`, they use the new values found so far, which keeps each short enough to read.
+    """
+    # A sum over I[n+1-j] hides a new value, so a definition with one is written out.
+    keep = [
+        name.name
+        for name, value in file.model.definitions.items()
+        if all((entry.indices[0] - n).as_coeff_Add()[0] < 1 for entry in value.atoms(sp.Indexed) if entry.has(n))
+    ]
+    blocks = Reading(file.model.text, keep).system.sized(sizes_of(file.model, file.params)).blocks
+    taken = {*file.model.parameters, *file.model.states, *keep}
+    return [assignment for block in blocks for assignment in _solved(block, taken)]
+
+
+def _solved(block: Block, taken: set[str]) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+    if block.matrix is None or block.vector is None:
+        names = ", ".join(map(str, block.unknowns))
+        raise InputError(f"the equations are not linear in {names}, so runs solve them numerically at each step.")
+    matrix, vector = sp.Matrix(block.matrix).applyfunc(_tidy), block.vector.applyfunc(_tidy).as_mutable()
+    if matrix.rows == 1:
+        yield block.unknowns[0], vector[0] / matrix[0]
+        return
+
+    def fresh(name: str) -> sp.Symbol:
+        while name in taken:
+            name += "0"
+        taken.add(name)
+        return sp.Symbol(name)
+
+    for i, unknown in enumerate(block.unknowns):
+        for letter, entries, place in (("a", matrix, (i, i)), ("b", vector, (i, 0))):
+            if entries[place].is_Add:
+                name = fresh(f"{letter}_{unknown.base}")
+                yield name, entries[place]
+                entries[place] = name
+    if matrix.rows <= 5:
+        adjugate, determinant = cofactors(matrix)
+        numerators = adjugate * vector
+        if all(len(sp.Add.make_args(sp.expand(part))) <= _MOST_TERMS for part in (determinant, *numerators)):
+            name = fresh("Delta")
+            yield name, determinant
+            yield from zip(block.unknowns, numerators / name, strict=True)
+            return
+    inverse = sp.MatPow(sp.ImmutableMatrix(matrix), -1)
+    yield sp.ImmutableMatrix(block.unknowns), sp.MatMul(inverse, sp.ImmutableMatrix(vector))
+
+
+def _tidy(expression: sp.Expr) -> sp.Expr:
+    """1 - h*(-a - b) as 1 + h*(a + b)."""
+    if not (expression.is_Add or expression.is_Mul):
+        return expression
+    parts = [_tidy(part) for part in expression.args]
+    for k, part in enumerate(parts if expression.is_Mul else []):
+        if part.is_Add and all(term.could_extract_minus_sign() for term in part.args):
+            return sp.Mul(-1, *parts[:k], -part, *parts[k + 1 :])
+    return expression.func(*parts)
+
+
+def latex(expression: sp.Expr) -> str:
+    names = {x: symbol(x.name) for x in expression.atoms(sp.Symbol)}
+    return sp.latex(expression, symbol_names=names, mul_symbol=r"\,")
