@@ -174,6 +174,17 @@ def test_the_lyapunov_functions_fall_in_the_examples(name):
         assert (np.diff(values) < 0).all()
 
 
+def test_V_can_rise_where_H3_fails():
+    chosen = PAPER.examples["1"].overridden({"Lambda": 300})
+    formulas = Formulas.of(chosen.model, chosen.params)
+    star = formulas.endemic()
+    run = np.array(plain_run(chosen.model, chosen.params, chosen.initial, 200))
+    values = formulas.V(dict(zip("SIR", run.T, strict=True)), star)
+    assert formulas.hypotheses(star) == (True, False)
+    assert np.diff(values).max() > 50
+    assert run[-1] == pytest.approx(list(star.values()))
+
+
 def test_the_bound_on_gamma_is_sharp_for_linear_G():
     formulas = replace(example("1")[1], beta=1.2)
     below, above = (replace(formulas, gamma=share * formulas.gamma_bound) for share in (0.999, 1.001))

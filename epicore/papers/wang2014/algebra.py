@@ -8,8 +8,8 @@ import sympy as sp
 import epicore as ec
 from epicore.model.model import Model
 
-S, I, R, y = sp.symbols("S I R y")
-_n, _x, _z = sp.symbols("n x z")
+S, I, R, x, y = sp.symbols("S I R x y")
+_n, _z = sp.symbols("n z")
 NOW = {state: sp.IndexedBase(state)[_n] for state in "SIR"}
 NEXT = {state: sp.IndexedBase(state)[_n + 1] for state in "SIR"}
 
@@ -18,7 +18,7 @@ def field(model: Model, end: Sequence[sp.Expr] = (S, I, R)) -> dict[str, sp.Expr
     """The change in each state over a step that ends at this point."""
     point = dict(zip(NEXT.values(), end, strict=True))
     equations = zip("SIR", model.equations, strict=True)
-    return {x: (eq.rhs - eq.lhs + NEXT[x] - NOW[x]).xreplace(point) for x, eq in equations}
+    return {state: (eq.rhs - eq.lhs + NEXT[state] - NOW[state]).xreplace(point) for state, eq in equations}
 
 
 def slope(function: sp.Expr, model: Model) -> sp.Expr:
@@ -27,23 +27,23 @@ def slope(function: sp.Expr, model: Model) -> sp.Expr:
 
 
 def _eliminate(residuals: Sequence[sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
-    """S, and the residual of I, in terms of I alone. The incidence cancels from the sum of the first two residuals."""
+    """S in terms of I, and the residual of I. The incidence cancels from the sum of the first two residuals."""
     first, second, third = residuals
-    matrix, constants = sp.linear_eq_to_matrix([first + second, third], [_x, _z])
-    susceptible = matrix.LUsolve(constants)[0]
-    return susceptible, second.xreplace({_x: susceptible})
+    matrix, constants = sp.linear_eq_to_matrix([first + second, third], [x, _z])
+    return matrix.LUsolve(constants)[0], second
 
 
 def reduced_step(model: Model) -> tuple[sp.Expr, sp.Expr]:
-    """With y for the next I: the next S, and an expression that must vanish."""
-    end = (_x, y, _z)
+    """With x and y for the next S and I: x in terms of y, and an expression in both that must vanish."""
+    end = (x, y, _z)
     changes = zip(end, NOW.values(), field(model, end).values(), strict=True)
     return _eliminate([after - before - change for after, before, change in changes])
 
 
 def endemic_condition(model: Model) -> sp.Expr:
     """The net loss per infective when S and R are at rest, as a function of I."""
-    return -_eliminate(list(field(model, (_x, I, _z)).values()))[1] / I
+    susceptible, change = _eliminate(list(field(model, (x, I, _z)).values()))
+    return -change.xreplace({x: susceptible}) / I
 
 
 @cache

@@ -38,7 +38,7 @@ _RATES = {"Lambda": 3, "alpha": 0.2, "beta": 0.8, "mu": 0.2, "gamma": 0.5, "k": 
 
 EXAMPLES = {
     "1": Example(
-        "Example 1: incidence saturated in S", EXAMPLE_1, _RATES | {"lambda": 1}, {"S": 12, "I": 1, "R": 0}, 150
+        "Example 1: incidence saturated in S", EXAMPLE_1, _RATES | {"lambda": 1}, {"S": 12, "I": 1, "R": 0}, 250
     ),
     "2": Example(
         "Example 2: incidence quadratic in S",

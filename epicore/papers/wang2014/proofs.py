@@ -55,7 +55,7 @@ def _scheme() -> Iterator[Claim]:
     (a0, b0), (susceptible, residual) = f.line(NOW), algebra.reduced_step(EXAMPLE_1)
     yield formula("eq19", "(19)", "the next S is a₀ − b₀y, with y the next I", a0 - b0 * y, susceptible)
     a0, b0 = sp.symbols("a0 b0")
-    derived = residual.xreplace({susceptible: a0 - b0 * y}) / (1 + f.removal)
+    derived = residual.xreplace({algebra.x: a0 - b0 * y}) / (1 + f.removal)
     yield formula("eq17", "(17)", "the step reduces to Ψ(y) = 0", f.Psi(y, NOW["I"], a0, b0), derived)
 
 

@@ -141,7 +141,7 @@ def _corollary12(case: Instance) -> bool | None:
 
 def _theorem13(case: Instance, part: int) -> bool | None:
     formulas = case.formulas
-    small = formulas.R0 <= formulas.R0_bound
+    small = formulas.R0_bound >= formulas.R0
     met = small if part == 1 else not small and formulas.gamma <= formulas.gamma_bound
     return bool(formulas.excess({x: values[-1] for x, values in case.run.items()}) <= 0) if met else None
 
