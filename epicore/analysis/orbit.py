@@ -38,7 +38,8 @@ def period_of(bound: Bound) -> int:
     for longest in (max(known, 1000), limits.PERIOD):
         steps = np.concatenate([np.arange(2 * longest), np.geomspace(2 * longest, 1e6, 200).astype(int)])
         values = np.column_stack(evaluate(signals, bound.values(steps)))
-        tolerance = 1e-9 * np.abs(values[:longest]).max(axis=0)
+        # The rounding of a phase grows with the step.
+        tolerance = 1e-12 * np.outer(np.maximum(steps, 1000), np.abs(values[:longest]).max(axis=0))
         periods = np.arange(known, longest + 1, known)
         while len(periods) and np.isfinite(values).all():
             off = (np.abs(values - values[steps % periods[0]]) > tolerance).any(axis=1)
@@ -47,7 +48,7 @@ def period_of(bound: Bound) -> int:
             # The step that refutes one period refutes most of the others.
             row, phase = off.argmax(), steps[off.argmax()] % periods[0]
             gaps = np.abs([values[steps[row] % periods] - values[row], values[phase + periods] - values[phase]])
-            periods = periods[(gaps <= tolerance).all(axis=(0, 2))]
+            periods = periods[(gaps <= tolerance[row]).all(axis=(0, 2))]
     names = ", ".join(sorted({x.name for signal in signals for x in signal.free_symbols & clocks}))
     raise InputError(
         f"the coefficients that vary with {names} are not periodic, or not within {limits.PERIOD:,} steps, so there is"
