@@ -2,22 +2,30 @@
 
 const range = (length) => Array.from({ length }, (_, k) => k);
 const identity = (size) => range(size).map((i) => range(size).map((j) => +(i === j)));
-const largest = (rows) => rows.reduce((most, row) => row.reduce((most, x) => Math.max(most, Math.abs(x)), most), 0);
 const scaled = (rows, factor) => rows.map((row) => row.map((x) => x * factor));
 const plusIdentity = (rows, factor) => rows.map((row, i) => row.map((x, j) => (i === j ? x + factor : x)));
 
+function largest(rows) {
+  let most = 0;
+  for (const row of rows) for (let j = 0; j < row.length; j++) most = Math.max(most, Math.abs(row[j]));
+  return most;
+}
+
 function multiply(left, right) {
-  return left.map((row) =>
-    right[0].map((_, j) => {
+  return left.map((row) => {
+    const product = [];
+    for (let j = 0; j < right[0].length; j++) {
       let sum = 0;
       for (let k = 0; k < row.length; k++) sum += row[k] * right[k][j];
-      return sum;
-    }),
-  );
+      product.push(sum);
+    }
+    return product;
+  });
 }
 
 // X with A X = B, by Gauss-Jordan elimination with pivoting. It is not finite where A is singular.
 function solve(A, B) {
+  if (A.length === 1) return [B[0].map((x) => x / A[0][0])];
   const rows = A.map((row, i) => row.concat(B[i])), size = A.length;
   for (let j = 0; j < size; j++) {
     let best = j;

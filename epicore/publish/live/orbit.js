@@ -27,15 +27,16 @@ function periodOf({ varying, linear: { signals, longestPeriod } }, params) {
     const atFar = Object.fromEntries(varying.map((name) => [name, far.map((n) => params[name][n % params[name].length])]));
     const early = evaluate(signals, params, [near]), late = evaluate(signals, { ...params, ...atFar }, [far]);
     if (!early || !late) break;
-    const tolerances = early.map((values) => 1e-9 * largest([values.subarray(0, longest)]));
+    const sizes = early.map((values) => largest([values.subarray(0, longest)]));
     // The step that refutes one period refutes most of the others, so it is tried first.
     let witness = 0;
     const repeats = (period) =>
       early.every((values, k) => {
-        const differs = (value, n) => Math.abs(value - values[n % period]) > tolerances[k];
+        const differs = (value, n) => Math.abs(value - values[n % period]) > 1e-12 * Math.max(n, 1000) * sizes[k];
         if (differs(values[witness], witness) || differs(values[period + (witness % period)], witness)) return false;
+        if (far.some((n, m) => differs(late[k][m], n))) return false;
         for (let n = period; n < values.length; n++) if (differs(values[n], n)) return (witness = n), false;
-        return !far.some((n, m) => differs(late[k][m], n));
+        return true;
       });
     for (let period = known; period <= longest; period += known) if (repeats(period)) return period;
   }
@@ -45,9 +46,10 @@ function periodOf({ varying, linear: { signals, longestPeriod } }, params) {
 // The residuals on an orbit, by equation and step, and their slopes, by equation, variable and step.
 function linearised(linear, params, orbit) {
   const period = orbit[0].length;
-  const along = linear.variables.map(([state, offset]) =>
-    orbit[state].map((_, n) => orbit[state][(((n + offset) % period) + period) % period]),
-  );
+  const along = linear.variables.map(([state, offset]) => {
+    const cut = offset % period;
+    return orbit[state].slice(cut).concat(orbit[state].slice(0, cut));
+  });
   // The slope of I/(1 + sqrt(I)) at 0 comes out as 0*inf, and is its limit from above.
   const values =
     evaluate(linear.equations, params, along) ??
@@ -72,20 +74,24 @@ function growth({ residuals, slopes }, { rows, columns }) {
 // One step of `growth`, applied to a matrix with a row for each past variable and one for the residuals.
 const advanced = (step, { shifts }, past) => [...multiply(step, past), ...shifts.map((k) => past[k]), past.at(-1)];
 
-// Where a run without transmission ends, with the infected states at 0.
+// Where a run without transmission ends, with the infected states at 0. It is cut short once nothing is left to change.
 function settled(model, example, period, steps) {
-  const history = historyOf(model, example.initial), length = period * Math.ceil(steps / period);
-  const { columns, failed } = simulate(model.step, withShare(example, 0), history, length);
-  return model.linear.states.map((state, i) => {
-    if (model.linear.infected.rows.includes(i)) return Array(period).fill(0);
-    return failed ? Array(period).fill(1) : [...columns[model.states.indexOf(state)].subarray(-period - 1, -1)];
-  });
+  const { states, infected } = model.linear, history = historyOf(model, example.initial);
+  for (let tried = 200; ; tried = Math.min(5 * tried, steps)) {
+    const { columns, failed } = simulate(model.step, withShare(example, 0), history, period * Math.ceil(tried / period));
+    const runs = states.map((state) => columns[model.states.indexOf(state)]);
+    const still = (run, i) =>
+      infected.rows.includes(i) ? Math.abs(run.at(-1)) <= 1e-20 * largest([run]) : run.at(-1) === run.at(-period - 1);
+    if (!failed && tried < steps && !runs.every(still)) continue;
+    const end = (run) => (failed ? Array(period).fill(1) : [...run.subarray(-period - 1, -1)]);
+    return runs.map((run, i) => (infected.rows.includes(i) ? Array(period).fill(0) : end(run)));
+  }
 }
 
 // Newton's method for all steps of the period at once.
 function diseaseFree(model, example, period) {
   const { linear } = model, { healthy } = linear, size = healthy.columns.length;
-  const orbit = settled(model, example, period, size ? 200 : 1);
+  const orbit = settled(model, example, period, 0);
   if (!size) return orbit;
   for (let iteration = 0; iteration < 100; iteration++) {
     const steps = growth(linearised(linear, example.params, orbit), healthy);
@@ -102,10 +108,10 @@ function diseaseFree(model, example, period) {
       healthy.rows.forEach((i, k) => ((orbit[i][n] += past[k][0]), (move = Math.max(move, Math.abs(past[k][0])))));
       past = advanced(step, healthy, past);
     });
-    const noise = 1e-14 * Math.min(largest(orbit), move);
+    const precision = 1e-15 * Math.max(10, period * largest(inverse)), noise = precision * Math.min(largest(orbit), move);
     orbit.forEach((row, i) => (orbit[i] = row.map((x) => (Math.abs(x) <= noise ? 0 : x))));
-    if (move > 1e-10 * largest(orbit) + 1e-300) continue;
-    if (orbit.flat().every((x) => x >= 0)) return orbit;
+    if (move > Math.max(precision, 1e-10) * largest(orbit) + 1e-300) continue;
+    if (orbit.flat().every((x) => x >= -precision * largest(orbit))) return orbit;
     break;
   }
   throw new NoThreshold("no non-negative disease-free state was found.");

@@ -27,8 +27,8 @@ function command(key, overrides) {
 function describe({ R0, multiplier, period, reason }) {
   if (reason) return ["No threshold", `: ${reason}`];
   const verdict = Math.abs(R0 - 1) < 1e-9 ? "on the threshold" : `a small infection ${R0 > 1 ? "grows" : "dies out"}`;
-  const span = period > 1 ? `over the period of ${period} steps` : "per step";
-  return [`R₀ = ${brief(R0)}`, `: ${verdict}. The multiplier is ${brief(multiplier)} ${span}.`];
+  const span = period > 1 ? `per period of ${period} steps` : "per step";
+  return [`R₀ = ${brief(R0)}`, `: ${verdict}.\nMultiplier ${brief(multiplier)} ${span}.`];
 }
 
 function compute(model, example) {

@@ -34,7 +34,7 @@ function draw(element, example, columns, log) {
     yaxis,
     width: element.clientWidth,
     height: element.clientHeight,
-    margin: { l: 62, r: 18, t: 30, b: 42, autoexpand: false },
+    margin: { l: 76, r: 18, t: 30, b: 42, autoexpand: false },
     showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", uirevision: example.name },
     font: { family: getComputedStyle(element).fontFamily, size: 13 },

@@ -70,7 +70,7 @@ function divisor(logMultiplier, grows) {
 // Where f changes sign between a and b: the Illinois method, with bisection while an end is infinite.
 function root(f, a, b) {
   let fa = f(a), fb = f(b);
-  for (let k = 0; k < 200 && fa && fb && Math.abs(b - a) > 1e-14 * (1 + Math.abs(b)); k++) {
+  for (let k = 0; k < 200 && fa && fb && Math.abs(b - a) > 1e-13; k++) {
     const x = Number.isFinite(fa - fb) ? b - (fb * (b - a)) / (fb - fa) : (a + b) / 2, fx = f(x);
     if (fx > 0 === fb > 0) fa /= 2;
     else [a, fa] = [b, fb];
