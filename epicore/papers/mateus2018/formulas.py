@@ -60,7 +60,7 @@ def formulas() -> Iterator[Claim]:
         "(50) solved for the next S and V",
         [(eta * p * D * (Lambda + S) + V * E) / (D * E), (p * (Lambda + S) + V * E) / D],
         [value.subs(I, 0) for value in (next_S, next_V)],
-        if_differs="The line for S lacks a plus sign after ηp and a factor η before V. "
+        if_differs="In the text consulted, the line for S lacks a plus sign after ηp and a factor η before V. "
         "The proof needs only that the coefficients are non-negative, and stands.",
     )
     yield from _example_1()

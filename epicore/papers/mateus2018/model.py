@@ -83,7 +83,7 @@ EXAMPLES = {
 
 SETTINGS = {
     "steps": Setting("number of steps of size h in every run", "integer", 1, 100_000),
-    "h": Setting("step size; Figures 2 to 7 then show h, h/2 and h/4", low=0.001, high=100),
+    "h": Setting("step size (Figures 2 to 7 add its half and quarter)", low=0.001, high=100),
     "q": Setting("coefficient in the denominator function h + q h^2"),
     "Lambda": Setting("births", strict=True),
     "mu": Setting("natural death rate", strict=True),
@@ -105,4 +105,4 @@ SETTINGS = {
     "initial_R": Setting("recovered at the start"),
     "initial_V": Setting("vaccinated at the start"),
 }
-SLIDERS = {"h": (0.05, 4.0), "b": (0.0, 1.5), "p": (0.001, 2.0), "gamma": (0.0, 1.5), "d": (0.0, 1.5)}
+SLIDERS = {"h": (0.05, 4.0), "b": (0.0, 1.5), "gamma": (0.0, 1.5), "d": (0.0, 1.5), "beta_mean": (0.0, 15.0)}
