@@ -19,8 +19,8 @@ def lyapunov_exponents(
     """The Lyapunov spectrum of a run: per step, in natural logarithms, largest first.
 
     The symbolic Jacobian carries an orthonormal frame along the run, and a QR factorisation at each step measures
-    its stretching (Benettin, Galgani, Giorgilli and Strelcyn, Meccanica 15, 1980). There is one exponent for each
-    variable of `jacobian`, and a direction that the step annihilates has -inf. The jumps of a switch add nothing.
+    its stretching. There is one exponent for each variable of `jacobian`, and a direction that the step annihilates
+    has -inf. The jumps of a switch add nothing.
 
     Args:
         model: The model.

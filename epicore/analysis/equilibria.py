@@ -59,6 +59,9 @@ def equilibria(model: Model, params: Mapping[str, Any]) -> list[Equilibrium]:
         raise InputError(f"{name!r} varies with time, so there are no equilibria. `threshold` takes periodic ones.")
     check_dimension(len(bound.system.past))
     equations, unknowns = steady(model, params), [sp.Symbol(state) for state in model.states]
+    for x in unknowns:
+        if not any(equation.has(x) for equation in equations):
+            raise InputError(f"{x} only accumulates, so any equilibria form a continuum. Leave it out of the model.")
     try:
         points, evidence = in_time("", lambda: _by_elimination(equations, unknowns), limits.ALGEBRA_SECONDS / 2)
     except TooLong:

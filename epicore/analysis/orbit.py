@@ -24,15 +24,7 @@ def period_of(bound: Bound) -> int:
     if known > limits.PERIOD:
         raise InputError(f"the coefficients repeat every {known:,} steps; the limit is {limits.PERIOD:,}.")
     clocks = {n, *(sp.Symbol(name) for name, series in bound.varying.items() if not isinstance(series, Periodic))}
-    states = {*bound.system.unknowns, *bound.system.past}
-
-    def coefficients(node: sp.Expr) -> Iterator[sp.Expr]:
-        if node.has_xfree(states):
-            yield from (part for arg in (() if node in states else node.args) for part in coefficients(arg))
-        elif node.has_xfree(clocks):
-            yield node
-
-    signals = list({signal: None for part in bound.system.written_out.residuals for signal in coefficients(part)})
+    signals = time_signals(bound.system, clocks)
     if not signals:
         return known
     for longest in (max(known, 1000), limits.PERIOD):
@@ -54,6 +46,19 @@ def period_of(bound: Bound) -> int:
         f"the coefficients that vary with {names} are not periodic, or not within {limits.PERIOD:,} steps, so there is"
         " no multiplier. Give periodic ones as Periodic([...]); others need upper and lower thresholds."
     )
+
+
+def time_signals(system: System, clocks: set[sp.Symbol]) -> list[sp.Expr]:
+    """The largest parts of the equations that vary with these symbols and hold no state."""
+    states = {*system.unknowns, *system.past}
+
+    def parts(node: sp.Expr) -> Iterator[sp.Expr]:
+        if node.has_xfree(states):
+            yield from (part for arg in (() if node in states else node.args) for part in parts(arg))
+        elif node.has_xfree(clocks):
+            yield node
+
+    return list(dict.fromkeys(signal for residual in system.written_out.residuals for signal in parts(residual)))
 
 
 def block(system: System, states: Collection[str]) -> tuple[list[int], list[int], tuple[sp.Expr, ...]]:
@@ -133,7 +138,7 @@ def _newton(bound: Bound, orbit: np.ndarray, rows: list[int], tolerance: float) 
                 return (orbit if (orbit >= 0).all() else None), linear and previous is not None
             matrix = csc_array((slopes.ravel(), (equations.ravel(), variables.ravel())))
             move = splu(matrix).solve(residuals.ravel()).reshape(period, k)
-            orbit[:, rows] -= move
-            orbit[np.abs(orbit) < 1e-14 * min(np.abs(orbit).max(), np.abs(move).max())] = 0
+            # An empty compartment would otherwise only approach 0. If it is not empty, the next move fills it again.
+            orbit[:, rows] = np.where(np.abs(orbit[:, rows] - move) < 1e-4 * np.abs(move), 0, orbit[:, rows] - move)
             previous, tolerance = slopes, 1.05 * tolerance  # Rounding may leave more than a few units.
     return None, False

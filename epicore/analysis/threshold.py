@@ -42,9 +42,8 @@ def threshold(
 ) -> Threshold:
     """The invasion threshold, for constant or periodic coefficients.
 
-    The infected states are linearised on the disease-free orbit, and multiplied out over one period. R0 is defined
-    as in Bacaër and Guernaoui (J. Math. Biol. 53, 2006); for constant coefficients it is the usual next-generation
-    number.
+    The infected states are linearised on the disease-free orbit, and multiplied out over one period. For constant
+    coefficients, R0 is the usual next-generation number.
 
     Args:
         model: The model.
@@ -75,7 +74,7 @@ def threshold(
         orbit = disease_free(bound, infected, period, None)
     except InputError:
         # A state that only counts cases or deaths may take any value, and changes nothing.
-        bound = replace(bound, system=_needed_by(bound.system, infected))
+        bound = replace(bound, system=bound.system.needed_by(infected))
         start = None
         if history is not None:
             history = {state: history[state][: bound.system.lags[state] + 1] for state in bound.system.states}
@@ -141,15 +140,6 @@ def _silenced(bound: Bound, transmission: Collection[str]) -> Bound:
 
     scalars, vectors = (zeroed(values, lambda value: 0 * value) for values in (bound.scalars, bound.vectors))
     return Bound(bound.system, scalars, vectors, zeroed(bound.varying, lambda _: Periodic([0])))
-
-
-def _needed_by(system: System, states: Collection[str]) -> System:
-    """The equations of these states, and of all that they depend on."""
-    equations = dict(zip(system.states, system.residuals, strict=True))
-    needed = {name_of(entry) for state in states for entry in equations[state].atoms(sp.Indexed)} & equations.keys()
-    if needed != set(states):
-        return _needed_by(system, needed)
-    return System(*zip(*((state, equations[state]) for state in system.states if state in needed), strict=True))
 
 
 def _check_invariant(system: System, values: Mapping, halved: Mapping, infected: Collection[str]) -> None:

@@ -56,20 +56,30 @@ def advance(work: np.ndarray, k: int, non_negative: bool) -> bool:
             allowed = allowed and math.isfinite(moved) and (moved >= -TINY or not non_negative)
         if allowed:
             break
+        if work[damping] > 1e15 and work[iterations] < RESTART:
+            return restart(work, k)
         if not non_negative or work[damping] > 1e100:
             return fail(work, k)
         work[damping] = max(2 * work[damping], 0.25)
-    converged, total = work[damping] == 0, 0.0
+    converged = work[damping] == 0
     for i in range(k):
         move = work[moves + i * (k + 1)]
         work[i] = max(work[i] + move, 0.0) if non_negative else work[i] + move
         converged = converged and abs(move) <= 1e-9 * abs(work[i]) + TINY
-        total += work[i]
     work[damping] = work[damping] / 4 if work[damping] > 0.25 else 0.0
     if work[iterations] == RESTART and non_negative and not converged:
-        for i in range(k):
-            work[i] = total if work[i] > 0 else 0.0
+        return restart(work, k)
     return not converged
+
+
+def restart(work: np.ndarray, k: int) -> bool:
+    total = 0.0
+    for i in range(k):
+        total += work[i]
+    for i in range(k):
+        work[i] = total if work[i] > 0 else 0.0
+    work[work_size(k) - 2], work[work_size(k) - 1] = 0.0, RESTART
+    return True
 
 
 def fail(work: np.ndarray, k: int) -> bool:

@@ -183,25 +183,23 @@ class Source:
 
     def _rescale(self) -> list[str]:
         """Bring the perturbation back to size 1, and add the logarithm of its growth."""
+        size = self._cell(("size",))
 
         def each_entry(statement: str) -> list[str]:
+            loops = [(self.program.depths[series], self._cell(series, 0, 1)) for series in self.tangents]
             return [
                 line
-                for series in self.tangents
-                for line in _block(
-                    f"for j in range({self.program.depths[series]})", [statement.format(self._cell(series, 0, 1))]
-                )
+                for depth, cell in loops
+                for line in _block(f"for j in range({depth})", self._each_lane([statement.format(cell)]))
             ]
 
-        return self._each_lane(
-            [
-                "size = 0.0",
-                *each_entry("size += abs({0})"),
-                f"{self._cell(('growth',))} += math.log(size)",
-                "scale = 1.0 / size if size > 0.0 else 1.0",
-                *each_entry("{0} *= scale"),
-            ]
-        )
+        growth = f"{self._cell(('growth',))} += math.log({size})"
+        return [
+            *self._each_lane([f"{size} = 0.0"]),
+            *each_entry(f"{size} += abs({{0}})"),
+            *self._each_lane([growth, f"{size} = 1.0 / {size} if {size} > 0.0 else 1.0"]),
+            *each_entry(f"{{0}} *= {size}"),
+        ]
 
     def _module(self) -> str:
         program, plan = self.program, self.plan

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Collection, Generator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
-from threading import Event
+from collections.abc import Collection, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numba
@@ -17,15 +16,12 @@ import sympy as sp
 import xarray as xr
 from tqdm import tqdm
 
-from epicore.engine.kernel import NO_OUTPUT, SCHEDULE_STRETCH, kernel_for, plan_for
-from epicore.engine.source import STATISTICS, Plan
+from epicore.engine.grid import LANES, Job, run_parts
+from epicore.engine.kernel import SCHEDULE_STRETCH, kernel_for, plan_for
+from epicore.engine.source import STATISTICS
 from epicore.errors import InputError
 from epicore.model.model import Model, reading
 from epicore.model.parameters import Bound, Periodic, Schedule, bind, check_output, count, histories, named, numbers
-
-LANES = 64
-_TASK_NUMBERS = 2**19  # in the tiles of one task
-_TASK_OPERATIONS = 4 * 10**9
 
 
 def sweep(
@@ -92,7 +88,7 @@ def sweep(
     check_output(points * (len(history) * (1 + len(kept) + samples) + 1), "Take a coarser grid or fewer samples.")
 
     plan = plan_for(bound, swept=swept, lanes=LANES, statistics=kept, lyapunov=bool(lyapunov))
-    job = _Job(plan, _tabulated(model, bound, swept, steps), history, grid, steps, transient, samples, stride)
+    job = Job(plan, _tabulated(model, bound, swept, steps), history, grid, steps, transient, samples, stride)
     axes = [f"initial_{name}" if name in history else name for name in grid]
     if clash := {name for name in axes + job.outputs if (axes + job.outputs).count(name) > 1}:
         raise InputError(f"the result needs the name {clash.pop()!r} for itself. Rename it in the model.")
@@ -100,14 +96,15 @@ def sweep(
     workers = workers if threads is None else count("threads", threads, 1, 4096)
     results: dict[str, np.ndarray] = {}
     kernel_for(plan)  # Compiling is not progress.
-    bar = tqdm(total=points, unit=" points", delay=2, leave=False, disable=not progress)
-    with bar, closing(_run(job, points, workers, executor)) as parts:
-        for first, part in parts:
-            for name, values in part.items():
-                if name not in results:
-                    results[name] = np.empty((points, *values.shape[1:]), values.dtype)
-                results[name][first : first + len(values)] = values
-            bar.update(len(part["ok"]))
+    bar = tqdm(total=points, unit=" points", delay=2, miniters=0, leave=False, disable=not progress)
+    with bar, closing(run_parts(job, points, workers, executor)) as parts:
+        for finished in parts:
+            for first, part in finished.items():
+                for name, values in part.items():
+                    if name not in results:
+                        results[name] = np.empty((points, *values.shape[1:]), values.dtype)
+                    results[name][first : first + len(values)] = values
+            bar.update(sum(len(part["ok"]) for part in finished.values()))
     if failed := points - int(results["ok"].sum()):
         message = f"{failed:,} of {points:,} points diverged or failed. They are NaN, with ok false."
         warnings.warn(message, RuntimeWarning, stacklevel=2)
@@ -134,105 +131,3 @@ def _tabulated(model: Model, bound: Bound, swept: tuple[str, ...], steps: int) -
             if steps <= SCHEDULE_STRETCH:
                 varying[name] = Periodic(series(np.arange(max(steps, 1))))
     return replace(bound, varying=varying)
-
-
-@dataclass(frozen=True)
-class _Job:
-    """All that a worker needs to run any part of the grid."""
-
-    plan: Plan
-    bound: Bound
-    history: dict[str, np.ndarray]
-    grid: dict[str, np.ndarray]
-    steps: int
-    transient: int
-    samples: int
-    stride: int
-
-    @property
-    def sampled(self) -> range:
-        return range(self.steps - (self.samples - 1) * self.stride, self.steps + 1, self.stride)
-
-    @property
-    def outputs(self) -> list[str]:
-        kinds = [*self.plan.statistics, *(["samples"] if self.samples else [])]
-        extra = [f"{state}_{kind}" for state in self.history for kind in kinds]
-        return [*self.history, *extra, *(["lyapunov"] if self.plan.lyapunov else []), "ok"]
-
-    def __call__(self, first: int, last: int, cancelled: Event | None = None) -> dict[str, np.ndarray]:
-        kernel = kernel_for(self.plan)
-        rows, size = kernel.source.rows, last - first
-        tiles = kernel.tiles(-(-size // LANES), self.history)
-        # Spare lanes repeat the last point.
-        points = np.minimum(first + np.arange(len(tiles) * LANES), last - 1).reshape(-1, 1, LANES)
-        for name, values in reversed(self.grid.items()):
-            points, index = np.divmod(points, len(values))
-            row = rows[name if name in self.history else ("swept", name)]
-            tiles[:, row : row + len(self.history.get(name, [0]))] = values[index]
-        # Any direction will do that is not special. Its size is 1, as after each rescaling.
-        weights = np.random.default_rng(0).uniform(0.5, 1.5, len(self.history))
-        for tangent, weight in zip(kernel.source.tangents, weights / weights.sum(), strict=False):
-            tiles[:, rows[tangent]] = weight
-
-        def read(key: Any) -> np.ndarray:
-            return tiles[:, rows[key]].reshape(-1)[:size].copy()
-
-        def advance(start: int, stop: int) -> None:
-            for arguments in kernel.stretches(self.bound, tiles, start, stop):
-                if cancelled and cancelled.is_set():
-                    raise InterruptedError
-                kernel.run(*arguments, NO_OUTPUT)
-
-        advance(0, self.transient)
-        for statistic in self.plan.statistics:
-            for state in self.history:
-                tiles[:, rows[statistic, state]] = {"min": np.inf, "max": -np.inf, "mean": 0}[statistic]
-        if self.plan.lyapunov:
-            tiles[:, rows["growth",]] = 0
-        result = {f"{state}_samples": np.empty((size, self.samples)) for state in self.history}
-        reached = self.transient
-        for k, step in enumerate(self.sampled):
-            advance(reached, reached := step)
-            for state in self.history:
-                result[f"{state}_samples"][:, k] = read(state)
-        advance(reached, self.steps)
-        counted = self.steps - self.transient
-        ok = read(("health",)) == 0
-        for state in self.history:
-            result[state] = read(state)
-            for statistic in self.plan.statistics:
-                result[f"{state}_{statistic}"] = read((statistic, state)) / (counted if statistic == "mean" else 1)
-        if self.plan.lyapunov:
-            result["lyapunov"] = read(("growth",)) / counted
-            ok &= result["lyapunov"] < np.inf
-        for values in result.values():
-            values[~ok] = np.nan
-        return {name: (result | {"ok": ok})[name] for name in self.outputs}
-
-
-def _run(job: _Job, points: int, workers: int, executor: Executor | None) -> Generator[tuple, None, None]:
-    """Each part of the grid as it is finished, with the position of its first point."""
-    kernel = kernel_for(job.plan)
-    by_memory = _TASK_NUMBERS // (kernel.source.height + job.samples * len(job.history))
-    size = min(by_memory, _TASK_OPERATIONS // (kernel.cost * max(job.steps, 1)), -(-points // (4 * workers)))
-    size = LANES * max(1, -(-size // LANES))
-    cancelled = Event()
-    extra = () if executor else (cancelled,)
-    # An executor may be a whole cluster, so it is given plenty to do.
-    window = 1024 if executor else 2 * workers
-    running: dict[Future, int] = {}
-    starts = iter(range(0, points, size))
-    with ExitStack() as stack:
-        pool = executor or stack.enter_context(ThreadPoolExecutor(workers))
-        try:
-            while True:
-                while len(running) < window and (first := next(starts, None)) is not None:
-                    running[pool.submit(job, first, min(first + size, points), *extra)] = first
-                if not running:
-                    return
-                for future in wait(running, timeout=0.25, return_when=FIRST_COMPLETED).done:
-                    yield running.pop(future), future.result()
-        finally:
-            cancelled.set()
-            for future in running:
-                future.cancel()

@@ -54,10 +54,21 @@ def explicit(system: System) -> dict[sp.Expr, sp.Expr]:
             raise InputError(f"the step has no explicit form: it is not linear in {names}.")
         if not has_short_formula(block.matrix):
             raise InputError(f"the explicit form of {names} is too long to write out; runs solve for them numerically.")
-        adjugate, determinant = cofactors(block.matrix)
-        values = [(numerator / determinant).xreplace(solved) for numerator in adjugate * block.vector]
+        adjugate, determinant = cofactors(block.matrix.applyfunc(with_plain_signs))
+        values = [(top / determinant).xreplace(solved) for top in adjugate * block.vector.applyfunc(with_plain_signs)]
         solved.update(zip(block.unknowns, values, strict=True))
     return {unknown: solved[unknown] for unknown in system.unknowns}
+
+
+def with_plain_signs(expression: sp.Expr) -> sp.Expr:
+    """1 - h*(-a - b) as 1 + h*(a + b)."""
+    if not (expression.is_Add or expression.is_Mul):
+        return expression
+    parts = [with_plain_signs(part) for part in expression.args]
+    for k, part in enumerate(parts if expression.is_Mul else []):
+        if part.is_Add and all(term.could_extract_minus_sign() for term in part.args):
+            return sp.Mul(-1, *parts[:k], -part, *parts[k + 1 :])
+    return expression.func(*parts)
 
 
 def cramer(matrix: sp.Matrix, vector: sp.Matrix, prefix: str) -> tuple[Assignments, list[sp.Expr]]:

@@ -32,7 +32,8 @@ class Periodic:
 
     def __call__(self, n: Any) -> Any:
         """The value at a step, or at an array of steps."""
-        return self.values[n % len(self.values)] if isinstance(n, int) else np.take(self.values, n, mode="wrap")
+        phase = n % len(self.values) if isinstance(n, int) else np.mod(n, len(self.values))
+        return self.values[phase] if isinstance(phase, int) else np.take(self.values, phase)
 
 
 @dataclass(frozen=True)

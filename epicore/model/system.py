@@ -95,6 +95,14 @@ class System:
     def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> System:
         return System(self.states, tuple(change(residual) for residual in self.residuals))
 
+    def needed_by(self, states: Collection[str]) -> System:
+        """The equations of these states, and of all that they depend on."""
+        equations = dict(zip(self.states, self.residuals, strict=True))
+        needed = {name_of(entry) for state in states for entry in equations[state].atoms(sp.Indexed)} & equations.keys()
+        if needed != set(states):
+            return self.needed_by(needed)
+        return System(*zip(*((state, equations[state]) for state in self.states if state in needed), strict=True))
+
     def sized(self, sizes: Mapping[sp.Symbol, int]) -> System:
         """The system for given vector lengths and delays. Only long sums over known values remain sums."""
 

@@ -1,5 +1,6 @@
 """Statements as LaTeX, with their terms in the order in which they were written."""
 
+import re
 from collections.abc import Iterable
 
 import sympy as sp
@@ -15,13 +16,18 @@ def typeset(statements: Iterable[Equation | Flow]) -> str:
         if isinstance(statement, Equation):
             rows.append(f"{_latex(statement.left)} &= {_latex(statement.right)}")
         else:
-            source, target = (_name(end.text) if end else r"\varnothing" for end in statement[:2])
+            source, target = (latex_name(end.text) if end else r"\varnothing" for end in statement[:2])
             rows.append(rf"{source} \to {target} &: \quad {_latex(statement.rate)}")
     return "$$\n\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}\n$$"
 
 
-def _name(name: str) -> str:
-    return sp.latex(sp.Symbol(name))
+def latex_name(name: str) -> str:
+    """A letter with its subscript, or else an upright word. sympy would set `Inorm` as a norm."""
+    if parts := re.fullmatch(r"([^\W\d_]+)(?:_?([0-9]+)|_([^\W_]+))?", name):
+        letter, index = sp.latex(sp.Symbol(parts[1])), parts[2] or parts[3]
+        if len(parts[1]) == 1 or letter == f"\\{parts[1]}":
+            return f"{letter}_{{{index}}}" if index else letter
+    return r"\mathrm{" + name.replace("_", r"\_") + "}"
 
 
 def _bracketed(node: Node, *kinds: str) -> str:
@@ -47,9 +53,9 @@ def _latex(node: Node) -> str:
             mantissa, _, exponent = text.lower().partition("e")
             return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else text
         case "name", text:
-            return _name(text)
+            return latex_name(text)
         case "index", text:
-            return f"{{{_name(text)}}}_{{{_latex(args[0])}}}"
+            return f"{{{latex_name(text)}}}_{{{_latex(args[0])}}}"
         case "negate", _:
             return f"-{_bracketed(args[0])}"
         case "add", _:
@@ -70,7 +76,4 @@ def _latex(node: Node) -> str:
         case "call", "where" if len(args) == 3:
             test, then, otherwise = map(_latex, args)
             return rf"\begin{{cases}} {then} & \text{{if }} {test} \\ {otherwise} & \text{{otherwise}} \end{{cases}}"
-    name = _name(node.text)
-    upright = rf"\operatorname{{{name}}}" if len(name) > 1 and name.isalpha() else name
-    upright = rf"\operatorname{{{node.text}}}" if node.text in ("expm1", "log1p", "abs") else upright
-    return rf"{upright}\left({', '.join(map(_latex, args))}\right)"
+    return rf"{latex_name(node.text)}\left({', '.join(map(_latex, args))}\right)"

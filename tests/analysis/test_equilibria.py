@@ -1,0 +1,149 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import sympy as sp
+from numpy.testing import assert_allclose
+from scipy.optimize import fsolve
+
+import epicore as ec
+from epicore.model import limits
+from tests.models import DELAYED, DELAYED_PARAMS, IMPLICIT, SIRS_PARAMS, delayed_run, implicit_step, sirs
+
+
+def states(model, params=None):
+    model = ec.Model(model) if isinstance(model, str) else model
+    return np.array([list(equilibrium.state.values()) for equilibrium in ec.equilibria(model, params or {})])
+
+
+def test_the_polynomial_of_mass_action_has_the_textbook_root():
+    I, Lambda, alpha, beta, gamma, k, mu = sp.symbols("I Lambda alpha beta gamma k mu")
+    (root,) = sp.solve(ec.equilibrium_polynomial(IMPLICIT, "I").as_expr(), I)
+    loss = mu + alpha + k
+    assert sp.cancel(root - (Lambda - mu * loss / beta) / (loss - gamma * k / (mu + gamma))) == 0
+
+
+def test_the_polynomial_with_open_weights_and_with_numbers():
+    assert ec.equilibrium_polynomial(DELAYED, "I").degree() == 3
+    roots = ec.equilibrium_polynomial(DELAYED, "I", DELAYED_PARAMS | {"b": 2}).real_roots()
+    assert [float(root) for root in roots if root > 0] == pytest.approx(
+        states(DELAYED, DELAYED_PARAMS | {"b": 2})[1:, 1]
+    )
+
+
+def test_a_polynomial_that_needs_a_groebner_basis():
+    model = ec.Model("x[n+1] = x[n] + x[n]^2 + y[n]^2 - 5\ny[n+1] = y[n] + x[n]^2*y[n]^2 - 4")
+    assert sorted(ec.equilibrium_polynomial(model, "x").real_roots()) == [-2, -1, 1, 2]
+    assert_allclose(states(model), [[2, 1], [1, 2]])
+
+
+def test_counts_agree_with_many_numerical_starts():
+    rng, counts = np.random.default_rng(3), set()
+    for _ in range(25):
+        params = DELAYED_PARAMS | {"alpha": 0.01, "k0": 0.01, "k1": 3, "b": 0.02, "beta": 10 ** rng.uniform(-0.9, 0.2)}
+
+        def gap(x, params=params):
+            return delayed_run(params, dict(zip("SIR", x, strict=True)), 1)[1] - x
+
+        exact = states(DELAYED, params)
+        assert np.abs([gap(x) for x in exact]).max() < 1e-14
+        ends = [fsolve(gap, [3, i, i], xtol=1e-13, full_output=True)[0] for i in np.geomspace(1e-4, 3, 25)]
+        found = {round(x[1], 6) for x in ends if x.min() > -1e-12 and np.abs(gap(x)).max() < 1e-12}
+        assert found | {0} == {round(i, 6) for i in exact[:, 1]}
+        counts.add(len(exact))
+    assert counts == {1, 2, 3}
+
+
+@pytest.mark.parametrize("factor", ["x[n]", "(exp(x[n]) - 1)"])
+def test_double_and_close_roots(factor):
+    model = ec.Model(f"x[n+1] = x[n] + {factor}*((x[n] - 0.13)^2 - e)")
+    assert_allclose(states(model, {"e": 0}).ravel(), [0, 0.13])
+    assert_allclose(states(model, {"e": 1e-14}).ravel(), [0, 0.13 + 1e-7, 0.13 - 1e-7], rtol=1e-10)
+    assert_allclose(states(model, {"e": -1e-14}).ravel(), [0])
+    assert [found.stable for found in ec.equilibria(model, {"e": 1e-4})] == [False, False, True]
+
+
+def test_a_multiple_root_in_two_unknowns():
+    assert_allclose(states("x[n+1] = x[n] + (x[n] - 1)^2\ny[n+1] = y[n] + (y[n] - 2)^2*y[n]"), [[1, 0], [1, 2]])
+
+
+def test_exactly_at_the_threshold_there_is_one_equilibrium():
+    (only,) = ec.equilibria(sirs().discretize(), SIRS_PARAMS | {"beta": Fraction(7, 150)})
+    assert (only.state, only.stable, only.evidence) == ({"S": 15, "I": 0, "R": 0}, False, "exact")
+
+
+def test_past_the_pole_of_backward_euler_the_disease_free_state_is_not_stable():
+    free, endemic = ec.equilibria(IMPLICIT, SIRS_PARAMS)
+    assert abs(free.eigenvalues).max() < 1 and not free.stable and endemic.stable
+
+
+@pytest.mark.parametrize(
+    ("text", "incidence"),
+    [
+        ("beta*S*sqrt(I)", lambda S, I: S * I**0.5),
+        ("beta*sqrt(S)*I", lambda S, I: S**0.5 * I),
+        ("beta*S*(1 - exp(-I))", lambda S, I: S * (1 - np.exp(-I))),
+        ("beta*min(S*I, 1)", lambda S, I: min(S * I, 1)),
+    ],
+)
+@pytest.mark.parametrize("Lambda", [3, 3000])
+def test_other_equations_are_searched_and_say_so(text, incidence, Lambda):
+    model, params = sirs(text).discretize(), SIRS_PARAMS | {"Lambda": Lambda}
+    free, endemic = ec.equilibria(model, params)
+    assert (free.state["I"], free.stable, endemic.stable, endemic.evidence) == (0, False, True, "numeric")
+    point = list(endemic.state.values())
+    assert_allclose(implicit_step(params, *point, incidence), point, rtol=1e-7)
+    equation = ec.equilibrium_equation(model, "I", params)
+    below, above = (equation.subs(sp.Symbol("I"), point[1] * (1 + change)) for change in (-1e-10, 1e-10))
+    assert below * above < 0
+    with pytest.raises(ec.InputError, match="no polynomial"):
+        ec.equilibrium_polynomial(model, "I")
+
+
+def test_cancellation_and_poles_invent_no_root():
+    assert_allclose(states("y[n+1] = 0.9*y[n] + (1 - y[n])*(1 - 0.999^(50*y[n]))"), [[0]])
+    assert not len(states("x[n+1] = x[n] + exp(x[n])/(x[n] - 1.5)"))
+    assert not len(states("x[n+1] = x[n] + where(x[n] < 2, 1, -1)"))
+    assert_allclose(states("x[n+1] = x[n] + (x[n]^2 - 3*x[n] + 2)/(x[n] - 1)"), [[2]])
+
+
+def two_groups(force):
+    flows = "-> S# : 10\nS# -> E# : S#*(FORCE)\nE# -> I# : E#/5\nI# -> : I#/8\nS# -> : S#/100\nE# -> : E#/100\n"
+    return ec.Flows("".join(flows.replace("FORCE", force).replace("#", k) for k in "12")).discretize()
+
+
+@pytest.mark.parametrize("force", ["(#*I1 + I2/#)/4000", "1 - exp(-(#*I1 + I2/#)/4000)"])
+def test_several_unknowns_against_the_end_of_a_run(force):
+    model = two_groups(force)
+    free, endemic = states(model, {"h": 1})
+    assert_allclose(free, [1000, 0, 0] * 2)
+    assert_allclose(endemic, ec.simulate(model, {"h": 1}, dict.fromkeys(model.states, 1), 10**4).iloc[-1], rtol=1e-9)
+
+
+def test_algebra_that_runs_away_gives_a_numeric_answer_or_an_error(monkeypatch):
+    monkeypatch.setattr(limits, "ALGEBRA_SECONDS", 0.5)
+    model = ec.Model(
+        "\n".join(
+            f"x{k}[n+1] = ({k + 2} + x{(k + 1) % 6}[n]^3)/(9 + x{k}[n]^4 + x{(k + 2) % 6}[n]^5)" for k in range(6)
+        )
+    )
+    (found,) = ec.equilibria(model, {})
+    assert found.evidence == "numeric"
+    assert_allclose(list(found.state.values()), ec.simulate(model, {}, dict.fromkeys(model.states, 1), 999).iloc[-1])
+    with pytest.raises(ec.SolverError, match="takes over"):
+        ec.equilibrium_polynomial(model, "x0")
+
+
+@pytest.mark.parametrize(
+    "flows", ["S -> I : S*I\nI -> R : I/2", "S -> I : S*I\nI -> S : I/2", "S -> I : S*expm1(I)\nI -> S : I"]
+)
+def test_a_continuum_is_reported(flows):
+    with pytest.raises(ec.InputError, match="continuum"):
+        ec.equilibria(ec.Flows(flows).discretize(), {"h": 1})
+
+
+def test_coefficients_must_be_constant():
+    with pytest.raises(ec.InputError, match="'beta' varies with time"):
+        ec.equilibria(DELAYED, DELAYED_PARAMS | {"beta": ec.Periodic([1, 2])})
+    with pytest.raises(ec.InputError, match="depend on n"):
+        states("x[n+1] = x[n]/2 + sin(n)")

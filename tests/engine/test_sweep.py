@@ -1,0 +1,169 @@
+import os
+import signal
+import time
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import epicore as ec
+from tests.models import DELAYED, DELAYED_PARAMS, IMPLICIT, LOGISTIC, SIRS_PARAMS, START, printed, python
+
+GRID = {"beta": np.linspace(0.05, 0.9, 23), "I": [0.01, 2], "k1": np.linspace(0.1, 0.5, 7)}
+SEASONAL = DELAYED_PARAMS | {"Lambda": ec.Periodic([1, 1.2]), "gamma": lambda n: 1 / (n + 1)}
+
+
+@pytest.mark.parametrize(
+    ("model", "params", "over"),
+    [
+        (DELAYED, SEASONAL, GRID),
+        (DELAYED, SEASONAL | {"p": np.full(20, 0.05)}, {"alpha": [0, 1, 2], "I": [0.01, 2], "h": [0.1, 3]}),
+        (IMPLICIT, SIRS_PARAMS, {"beta": [0.01, 0.8], "I": [0, 1e-9, 2], "h": [0.1, 30]}),
+    ],
+)
+def test_a_sweep_equals_single_runs(model, params, over):
+    summaries = {"transient": 20, "statistics": ["min", "max", "mean"], "samples": 4, "stride": 3}
+    result = ec.sweep(model, params, START, 60, over, **summaries)
+    assert result["ok"].all() and list(result["n"]) == [51, 54, 57, 60]
+    for index in list(np.ndindex(result["I"].shape))[:: 1 + result["I"].size // 40]:
+        point = {name: values[k] for (name, values), k in zip(over.items(), index, strict=True)}
+        run = ec.simulate(model, params | {k: v for k, v in point.items() if k != "I"}, START | {"I": point["I"]}, 60)
+        for state, values in run.items():
+            found = [result[state + kind].values[index] for kind in ("", "_min", "_max", "_mean")]
+            assert_allclose(found, [values[60], *values[21:].agg(["min", "max", "mean"])], rtol=1e-12)
+            assert_allclose(result[f"{state}_samples"].values[index], values[51::3], rtol=1e-12)
+
+
+def test_threads_and_executors_change_nothing():
+    alone = ec.sweep(DELAYED, SEASONAL, START, 60, GRID, threads=1)
+    assert alone["I"].dims == ("beta", "initial_I", "k1")
+    xr.testing.assert_identical(alone, ec.sweep(DELAYED, SEASONAL, START, 60, GRID, threads=5))
+    with ThreadPoolExecutor(3) as pool:
+        xr.testing.assert_identical(alone, ec.sweep(DELAYED, SEASONAL, START, 60, GRID, executor=pool))
+
+
+def test_failed_points_are_flagged_and_counted_once():
+    model = ec.Model("(1 - a)*x[n+1] = x[n]\ny[n+1] = 1/x[n]")
+    with pytest.warns(RuntimeWarning, match="2 of 4 points") as caught:
+        result = ec.sweep(model, {}, {"x": 1, "y": 0}, 200, {"a": [0.5, 1, 0.999, -1]}, statistics=["min"])
+    assert len(caught) == 1 and list(result["ok"]) == [True, False, False, True]
+    assert_allclose(result["x"], [2.0**200, np.nan, np.nan, 2.0**-200])
+    assert result["y_min"][1:3].isnull().all()
+
+
+def test_the_largest_lyapunov_exponent():
+    logistic = ec.sweep(LOGISTIC, {}, {"x": 0.3}, 100_000, {"r": [2.5, 3.2, 4]}, transient=500, lyapunov=True)
+    assert_allclose(logistic["lyapunov"], [np.log(0.5), np.log(0.16) / 2, np.log(2)], atol=1e-4)
+    for model, params in [(DELAYED, DELAYED_PARAMS | {"p": np.full(12, 1 / 12)}), (IMPLICIT, SIRS_PARAMS)]:
+        found = ec.sweep(model, params, START, 20_000, {"beta": [params["beta"]]}, transient=2000, lyapunov=True)
+        assert found["lyapunov"].item() == pytest.approx(np.log(ec.equilibria(model, params)[-1].radius), abs=2e-4)
+
+
+def test_memory_does_not_grow_with_the_steps():
+    def peak(steps):
+        tracemalloc.start()
+        ec.sweep(LOGISTIC, {}, {"x": 0.3}, steps, {"r": np.linspace(2, 4, 640)}, threads=1, progress=False)
+        used = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return used
+
+    peak(1)
+    assert peak(10**6) < peak(10) + 50_000
+
+
+def test_subnormal_numbers_are_back_afterwards():
+    class Here(ThreadPoolExecutor):
+        def submit(self, function, *args):
+            result = function(*args)
+            return super().submit(lambda: result)
+
+    with Here() as executor:
+        ec.sweep(LOGISTIC, {}, {"x": 0.3}, 5, {"r": [1]}, executor=executor)
+    assert np.float64(1e-308) / 1000 > 0
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"over": {"bta": [1]}}, "Did you mean 'beta'"),
+        ({"over": {"beta": []}}, "values of 'beta'"),
+        ({"over": {"beta": [np.nan]}}, "values of 'beta'"),
+        ({"over": {"p": [1]}}, "cannot be swept"),
+        ({"statistics": ["median"]}, "unknown statistic"),
+        ({"transient": 11}, "leaves none"),
+        ({"samples": 7, "stride": 2}, "do not fit"),
+        ({"threads": 0}, "threads"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(ec.InputError, match=message):
+        ec.sweep(DELAYED, DELAYED_PARAMS, START, 10, **{"over": {"beta": [1]}} | options)
+
+
+def test_a_sweep_works_in_a_forked_pool_after_a_sweep():
+    script = """
+        import multiprocessing
+        from concurrent.futures import ProcessPoolExecutor
+        from tests.models import LOGISTIC, ec
+
+        def last(executor=None):
+            return ec.sweep(LOGISTIC, {}, {"x": 0.3}, 500, {"r": [2.5] * 999}, executor=executor)["x"].mean().item()
+
+        here = last()
+        with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+            print(here, pool.submit(last).result(), last(pool))
+    """
+    assert_allclose(list(map(float, printed(python(script)).split())), [0.6] * 3)
+
+
+@pytest.mark.parametrize(
+    "call", ["sweep(LOGISTIC, {}, {'x': 0.3}, STEPS, {'r': [4] * 999})", "simulate(*SLOW, STEPS // 10**4)"]
+)
+def test_ctrl_c_stops_a_run_that_would_take_hours(call):
+    process = python(f"""
+        import signal
+        from tests.models import LOGISTIC, ec
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        SLOW = ec.Model("x[n+1] = cos(sum(x[n-j], j, 0, 9999))"), {{}}, {{"x": 1}}
+        for STEPS in (1, 10**12):
+            ec.{call}
+            print("warm", flush=True)
+    """)
+    try:
+        assert process.stdout.readline() == "warm\n"
+        time.sleep(3)
+        process.send_signal(signal.SIGINT)
+        errors = process.communicate(timeout=20)[1]
+    finally:
+        process.kill()
+    assert errors.strip().endswith("KeyboardInterrupt")
+    assert ("points/s" in errors) == call.startswith("sweep")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_on_dask_with_a_worker_lost_midway():
+    from distributed import Client, LocalCluster
+
+    arguments = (DELAYED, SEASONAL, START, 20_000, {"beta": np.linspace(0.1, 1, 4000)})
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    expected, killed = ec.sweep(*arguments, progress=False), []
+    with LocalCluster(**options) as cluster, Client(cluster) as client, client.get_executor() as executor:
+        victim, submit = min(client.run(os.getpid).values()), executor.submit
+
+        def kill_once(_):
+            if not killed:
+                killed.append(victim)
+                os.kill(victim, signal.SIGKILL)
+
+        def watched(*args):
+            future = submit(*args)
+            future.add_done_callback(kill_once)
+            return future
+
+        executor.submit = watched
+        result = ec.sweep(*arguments, executor=executor, progress=False)
+    assert killed
+    xr.testing.assert_identical(result, expected)

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+import sympy as sp
+
+import epicore as ec
+from tests.models import SIRS_PARAMS, START, at, sirs
+
+SCHEMES = ["nsfd", "backward_euler", "euler"]
+INCIDENCES = ["beta*S*I", "beta*S*I/(S + I + R)", "beta*I*(1 - exp(-S))"]
+
+
+@pytest.mark.parametrize(
+    ("scheme", "flow"),
+    [("nsfd", at("S", 1) * at("I")), ("backward_euler", at("S", 1) * at("I", 1)), ("euler", at("S") * at("I"))],
+)
+def test_each_scheme_takes_the_states_where_it_should(scheme, flow):
+    beta, h = sp.symbols("beta h")
+    loss, gain = ec.Flows("S -> I : beta*S*I").discretize(scheme, phi="h + 0.2*h^2").equations
+    assert sp.expand(gain.rhs - (h + h**2 / 5) * beta * flow) == 0 == sp.expand(gain.rhs + loss.rhs)
+    assert gain.lhs == at("I", 1) - at("I")
+
+
+@pytest.mark.parametrize("incidence", INCIDENCES)
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_first_order_and_population_balance(scheme, incidence):
+    flows, errors = sirs(incidence), []
+    truth = flows.solve(SIRS_PARAMS, START, [0, 2]).iloc[-1]
+    for steps in (400, 800):
+        h = 2 / steps
+        run = ec.simulate(flows.discretize(scheme), SIRS_PARAMS | {"h": h}, START, steps)
+        errors.append((run.iloc[-1] - truth).abs().max())
+        total = run.sum(axis=1)
+        net = (3 - 0.2 * total - 0.2 * run["I"]).to_numpy()
+        np.testing.assert_allclose(np.diff(total), h * (net[:-1] if scheme == "euler" else net[1:]), atol=1e-13)
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize("incidence", INCIDENCES)
+@pytest.mark.parametrize("scheme", SCHEMES[:2])
+def test_positive_at_any_step_and_from_empty_compartments(scheme, incidence):
+    model = sirs(incidence).discretize(scheme)
+    for h in 10.0 ** np.arange(-6, 7):
+        assert (ec.simulate(model, SIRS_PARAMS | {"h": h}, START, 30) > 0).all().all()
+        assert (ec.simulate(model, SIRS_PARAMS | {"h": h}, START | {"R": 0, "S": 0}, 30)[1:] > 0).all().all()
+        healthy = ec.simulate(model, SIRS_PARAMS | {"h": h}, {"S": 3, "I": 0, "R": 0}, 30)
+        assert not healthy[["I", "R"]].any().any()
+        np.testing.assert_allclose(healthy["S"], 15 - 12 * (1 + 0.2 * h) ** -np.arange(31.0), rtol=1e-12)
+
+
+def test_forward_euler_goes_negative():
+    assert ec.simulate(sirs().discretize("euler"), SIRS_PARAMS, START, 5)["S"].min() < 0
+
+
+def test_a_denominator_function_can_make_the_scheme_exact():
+    model = ec.Flows("x -> : mu*x").discretize("nsfd", phi="expm1(mu*h)/mu")
+    np.testing.assert_allclose(ec.simulate(model, {"mu": 0.3, "h": 2}, {"x": 1}, 9)["x"], np.exp(-0.6 * np.arange(10)))
+
+
+def test_the_reference_solution_is_the_logistic_curve():
+    times = np.linspace(0, 20, 9)
+    solution = ec.Flows("S -> I : beta*S*I").solve({"beta": lambda t: 0.1 * t}, {"S": 0.99, "I": 0.01}, times)
+    np.testing.assert_allclose(solution["I"], 1 / (1 + 99 * np.exp(-0.05 * times**2)), rtol=1e-8)
+
+
+@pytest.mark.parametrize("h", [1, 0.1])
+def test_a_schedule_in_time_changes_at_the_same_time_for_any_step(h):
+    given = ec.simulate(ec.Flows("-> x : u").discretize(), {"h": h, "u": lambda t: t >= 3}, {"x": 0}, round(5 / h))
+    written = ec.simulate(ec.Flows("-> x : (t >= 3)").discretize(), {"h": h}, {"x": 0}, round(5 / h))
+    assert [given["x"].iloc[-1], written["x"].iloc[-1]] == pytest.approx([2, 2])
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: sirs().discretize("nsdf"), "Did you mean 'nsfd'"),
+        (lambda: sirs().discretize(phi="S"), "formula in h"),
+        (lambda: ec.Flows("S -> I beta"), "write a flow as"),
+        (lambda: ec.Flows("S -> I : h*S"), "Rename `h`"),
+        (lambda: ec.Flows("S -> I : S[n]"), "flows have none"),
+        (lambda: sirs().solve(SIRS_PARAMS, START, [1, 0]), "must increase"),
+        (lambda: sirs().solve(SIRS_PARAMS | {"k": ec.Periodic([1, 2])}, START, [0, 1]), "function of t"),
+        (lambda: ec.simulate(sirs().discretize(), SIRS_PARAMS | {"k": lambda x: 1}, START, 1), "step or of time"),
+    ],
+)
+def test_refusals(call, message):
+    with pytest.raises(ec.InputError, match=message):
+        call()
