@@ -62,12 +62,17 @@ def _solved(block: Block, taken: set[str]) -> Iterator[tuple[sp.Expr, sp.Expr]]:
                 name = fresh(f"{letter}_{unknown.base}")
                 yield name, entries[place]
                 entries[place] = name
+        for j, source in enumerate(block.unknowns):
+            if matrix[i, j].has(sp.Add, sp.Indexed):
+                name = fresh(f"c_{source.base}{unknown.base}")
+                yield name, -matrix[i, j]
+                matrix[i, j] = -name
     if matrix.rows <= 5:
         adjugate, determinant = cofactors(matrix)
         numerators = adjugate * vector
         if all(len(sp.Add.make_args(sp.expand(part))) <= _MOST_TERMS for part in (determinant, *numerators)):
             name = fresh("Delta")
-            yield name, determinant
+            yield name, sp.expand(determinant)
             yield from zip(block.unknowns, numerators / name, strict=True)
             return
     inverse = sp.MatPow(sp.ImmutableMatrix(matrix), -1)

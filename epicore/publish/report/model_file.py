@@ -48,6 +48,11 @@ class ModelFile:
     printed: dict[str, Any]
 
     @property
+    def observed(self) -> list[str]:
+        """The states whose sum stands for the model in a diagram."""
+        return self.infected or [self.model.states[0]]
+
+    @property
     def delays(self) -> set[str]:
         """The parameters that stand in an index, and so are whole numbers."""
         return reading(self.model).names.integers
@@ -202,7 +207,7 @@ def _parameter(name: str, value: Any, is_vector: bool) -> Any:
     what = f"parameter {name!r}"
     if isinstance(value, dict) and not is_vector:
         values = _table(what, "key", value, ["periodic"]).get("periodic")
-        if isinstance(values, list):
+        if isinstance(values, list) and values:
             return Periodic([_number(f"each entry of {what}", entry) for entry in values])
     elif isinstance(value, list) == is_vector:
         return _numbers(what, value)

@@ -9,7 +9,6 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -20,7 +19,6 @@ from epicore.analysis.symbolic import in_time
 from epicore.publish.chapter import Chapter, say, show, tex
 from epicore.publish.outputs import save
 from epicore.publish.report import plots
-from epicore.publish.report.document import read_text
 from epicore.publish.report.formulas import latex, solved_step, symbol
 from epicore.publish.report.model_file import read_model
 from epicore.publish.report.plots import SCHEME_NAMES
@@ -35,11 +33,11 @@ _MOST_EQUILIBRIA = 12
 
 
 class Report:
-    """The report on one model file. `findings` holds a sentence of Markdown for each part so far."""
+    """The report on the text of one model file. `findings` holds a sentence of Markdown for each part so far."""
 
-    def __init__(self, chapter: Chapter, path: str | Path) -> None:
+    def __init__(self, chapter: Chapter, text: str) -> None:
         self.chapter = chapter
-        self.text = read_text(Path(path))
+        self.text = text
         self.file = read_model(self.text)
         self.findings: dict[str, str] = {}
         self._heading = ""
@@ -132,20 +130,21 @@ class Report:
         records = [claim.record("model") for claim in claims(self.file, threshold, equilibria)]
         if not records:
             raise ec.InputError("the file has no values under [printed].")
-        save({self.chapter.output_dir: {"ledger.json": json.dumps(records, indent=1, ensure_ascii=False).encode()}})
+        save({self.chapter.output_dir: {"printed.json": json.dumps(records, indent=1, ensure_ascii=False).encode()}})
         differs = any(record["verdict"] == "differs" for record in records)
         self._found(f"**{totals(records)}**" if differs else totals(records))
         say("A value is reproduced if ours gives it when rounded, or cut off, at its last digit.")
         display({"text/html": ledger_html(records)}, metadata={"epicore": {"prose": True}}, raw=True)
 
     def trajectories(self, run: pd.DataFrame) -> None:
+        length = f"{len(run) - 1:,} step{'s' * (len(run) != 2)}"
         stride = math.ceil((len(run) - 1) / _MOST_ROWS)
-        caption = f"A run of {len(run) - 1:,} steps from the file's initial values."
+        caption = f"A run of {length} from the file's initial values."
         caption += f" One step in {stride} is drawn." if stride > 1 else ""
         caption += f" Only the first {plots.MOST_CURVES} states are drawn." * (run.shape[1] > plots.MOST_CURVES)
         self._figure(plots.trajectories(self.file, run.iloc[::stride]), "trajectories", caption, "Each state by step.")
         negative = run.lt(0)
-        sentence = f"No state goes below zero in {len(run) - 1:,} steps."
+        sentence = f"No state goes below zero in {length}."
         if negative.to_numpy().any():
             step = negative.any(axis=1).idxmax()
             sentence = f"**${symbol(negative.loc[step].idxmax())}$ is negative at step {step:,}.**"
@@ -171,7 +170,7 @@ class Report:
 
     def elasticities(self, values: pd.Series) -> None:
         values = values.sort_values(key=lambda column: -column.abs().round(6), kind="stable")
-        if values.isna().all():
+        if not (values.abs() > 0).any():
             raise ec.InputError("R₀ has no derivative in any parameter.")
         caption = (
             "The change in $R_0$, in per cent, for 1% more of each parameter, by central differences. All entries of"
@@ -179,7 +178,9 @@ class Report:
         )
         caption += f" The {plots.MOST_BARS} largest are drawn." * int(values.count() > plots.MOST_BARS)
         self._figure(plots.elasticities(values), "elasticities", caption, "A bar for each parameter's elasticity.")
-        leaders = ", ".join(f"${symbol(name)}$ (${value:+.3g}$)" for name, value in values.dropna().iloc[:3].items())
+        leaders = ", ".join(
+            f"${symbol(name)}$ (${value:+.3g}$)" for name, value in values[values.abs() > 0].iloc[:3].items()
+        )
         self._found(f"$R_0$ answers most to {leaders}.")
         if missing := list(values.index[values.isna()]):
             say(

@@ -57,6 +57,7 @@ def bifurcation(diagram: Diagram) -> tuple[Figure, Data]:
         look = {"color": COLOURS["S"], "marker": "o", "mfc": "none"} if stable else {"color": "0.3", "marker": "x"}
         label = f"{'stable' if stable else 'unstable'} equilibrium"
         ax.plot(points["x"], points["value"], ls="none", ms=5 if stable else 4, mew=0.8, label=label, **look)
+    ax.axhline(0, color="0.8", lw=0.8, zorder=1)
     for k, x in enumerate(diagram.crossings):
         ax.axvline(x, color="black", ls="--", lw=1, label=None if k else "$R_0 = 1$")
     if ax.get_xlim()[0] <= diagram.own <= ax.get_xlim()[1]:
@@ -68,7 +69,7 @@ def bifurcation(diagram: Diagram) -> tuple[Figure, Data]:
 
 def elasticities(values: pd.Series) -> tuple[Figure, Data]:
     """`values` come largest first."""
-    shown = values.dropna().iloc[:MOST_BARS].round(6) + 0.0
+    shown = values.dropna().iloc[:MOST_BARS]
     figure, ax = panels(height=1.2 + 0.26 * len(shown))
     for chosen, shade, label in ((shown > 0, COLOURS["I"], "raises $R_0$"), (shown <= 0, COLOURS["S"], "lowers $R_0$")):
         if chosen.any():
@@ -87,7 +88,7 @@ def elasticities(values: pd.Series) -> tuple[Figure, Data]:
 
 
 def scheme_runs(file: ModelFile, comparison: Comparison, sizes: Sequence[float]) -> tuple[Figure, Data]:
-    observed = file.infected or [file.model.states[0]]
+    observed = file.observed
     exact = comparison.exact[observed].sum(axis=1).rename("value")
     figure, axes = panels(len(sizes), sharey=True)
     data = {"exact": exact}

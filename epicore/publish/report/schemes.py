@@ -65,13 +65,14 @@ def compare(file: ModelFile) -> Comparison:
                 " To compare the schemes, define it in the flows as a formula in t."
             )
     own = file.params["h"]
-    doublings = min(math.ceil(math.log2(max(horizon(file), _LEAST_STEPS))), 16)
+    files = {scheme: under(file, scheme, own) for scheme in SCHEMES}
+    steps = horizon(replace(files["nsfd"], steps=None))
+    doublings = min(math.ceil(math.log2(max(steps, _LEAST_STEPS))), 16)
     sizes = [own * 2.0**k for k in range(max(doublings - 16, -4), doublings - 1)]
     times = np.linspace(0, own * 2**doublings, 513)
     params = {name: file.params.get(name, 0.0) for name in flows.parameters}
     start = {state: np.ravel(value)[-1] for state, value in file.initial.items()}
     exact = in_time("solving the differential equations", lambda: flows.solve(params, start, times.tolist()), _SECONDS)
-    files = {scheme: under(file, scheme, own) for scheme in SCHEMES}
     rows = [
         (scheme, h, *_accuracy(_at(files[scheme], h), exact), _R0(_at(files[scheme], h)))
         for scheme in SCHEMES

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
+from scipy.signal import find_peaks
 
 import epicore as ec
 from epicore.publish.report.model_file import ModelFile
@@ -35,16 +36,17 @@ def threshold_of(file: ModelFile, changes: dict[str, Any] | None = None) -> Any:
 
 
 def horizon(file: ModelFile) -> int:
-    """The file's `steps`, or else a round number of steps in which the run settles."""
+    """The file's `steps`, or else a round number that shows the first waves, and the settling if it is soon."""
     if file.steps:
         return file.steps
     try:
-        run = ec.simulate(file.model, file.params, file.initial, _TRIAL_STEPS).to_numpy()
+        run = ec.simulate(file.model, file.params, file.initial, _TRIAL_STEPS)[file.observed].to_numpy().sum(axis=1)
     except ec.SolverError:
         return 100
-    late, margin = run[len(run) // 2 :], 0.01 * np.ptp(run, axis=0) + 1e-9 * np.abs(run).max(axis=0)
-    outside = np.flatnonzero(((run < late.min(axis=0) - margin) | (run > late.max(axis=0) + margin)).any(axis=1))
-    wanted = max(1.3 * outside.max(initial=0), 50)
+    late, margin = run[len(run) // 2 :], 0.01 * np.ptp(run) + 1e-9 * np.abs(run).max()
+    wanted = 1.3 * np.flatnonzero((run < late.min() - margin) | (run > late.max() + margin)).max(initial=0)
+    if len(peaks := find_peaks(run, prominence=3 * margin, wlen=10_000)[0]):
+        wanted = max(min(wanted, 30 * peaks[0]), 1.2 * peaks[:3][-1])
     return next(size * 10**k for k in range(1, 6) for size in (1, 2, 3, 5) if size * 10**k >= wanted)
 
 
@@ -70,7 +72,7 @@ def elasticities(file: ModelFile) -> pd.Series:
             down, up = (threshold_of(file, scaled(file, [name], math.exp(x))).R0 / R0 - 1 for x in (-step, step))
             # At a kink or a jump the two sides disagree, and their mean is neither slope.
             if abs(up + down) <= 0.1 * abs(up - down) + 1e-8:
-                result[name] = (math.log1p(up) - math.log1p(down)) / (2 * step)
+                result[name] = round((math.log1p(up) - math.log1p(down)) / (2 * step), 7) + 0.0
     return pd.Series(result, name="elasticity").rename_axis("parameter")
 
 
@@ -101,7 +103,7 @@ def bifurcation(file: ModelFile, threshold: Any = None, with_equilibria: bool = 
     is_factor = len(varied) > 1 or not isinstance(value, float)
     own = 1.0 if is_factor else value
     is_delay = varied[0] in file.delays
-    observed = file.infected or [file.model.states[0]]
+    observed = file.observed
     # R0 is proportional to a common factor on the transmission parameters.
     proportional = threshold is not None and set(varied) == set(file.transmission) and 0 < threshold.R0 < math.inf
     critical = [own / threshold.R0] if proportional else []
@@ -118,20 +120,23 @@ def bifurcation(file: ModelFile, threshold: Any = None, with_equilibria: bool = 
     # Once a period, at irregular gaps, since even gaps would hide the cycles that divide them.
     late = np.arange(steps - steps % period, 0.9 * steps, -period, dtype=int)
     late = np.random.default_rng(0).permutation(late)[:_SAMPLES] if len(late) else np.array([steps])
-    orbits, branches, errors = [], [], []
+    ends, branches, errors = {}, [], []
     for x in _coarse_to_fine(grid):
         try:
-            total = ec.simulate(file.model, file.params | changes(x), file.initial, steps)[observed].to_numpy()[late]
+            ends[x] = ec.simulate(file.model, file.params | changes(x), file.initial, steps).iloc[late]
         except FAILURES as error:
             errors.append(error)
-        else:
-            orbits += [(x, y) for y in {float(f"{y:.7g}") for y in total.sum(axis=1)}]
     for x in _coarse_to_fine(grid if is_delay else grid[::4]) if with_equilibria else ():
         with suppress(*FAILURES):
             found = ec.equilibria(file.model, file.params | changes(x))
             branches += [(x, sum(point.state[state] for state in observed), bool(point.stable)) for point in found]
-    if not (orbits or branches):
+    if not (ends or branches):
         raise ec.SolverError(f"no run could be completed. The first says: {errors[0]}")
+    others = [state for state in file.model.states if state not in observed]
+    above = [end.abs().max() for x, end in ends.items() if proportional and x / critical[0] > 1.2]
+    if others and above and not branches and all(end[observed].max() < 1e-9 * end.max() for end in above):
+        observed = others[:1]  # Every outbreak ends, so the threshold shows only in what it leaves behind.
+    orbits = {(x, float(f"{y:.7g}")) for x, end in ends.items() for y in end[observed].to_numpy().sum(axis=1)}
     if threshold and not proportional and not is_delay:
         critical = _roots(lambda x: threshold_of(file, changes(x)).R0 - 1, np.linspace(grid[0], grid[-1], 17))
     return Diagram(
