@@ -151,6 +151,9 @@ def test_only_the_factored_form_has_a_false_equilibrium():
 
 def test_the_worked_instances_behave_as_they_are_named():
     assert (np.diff(run("decreasing")["x"]) < 0).all()
+    assert STATEMENTS["3.5(i)"].test(Instance(f1=1, m0=1, g1=1, A=0.8, k=8, x0=0.01))
+    assert STATEMENTS["4.2(i)"].test(Instance(f0=1, f1=4, m0=1.5, theta=0.51))
+    assert STATEMENTS["4.2(i)"].test(Instance(f0=1, f1=4, m0=1.5, theta=0.49)) is None
     assert np.ptp(run("oscillating", 5000)["x"][-50:]) > 0.1
     assert run("culled")["x"].iloc[-1] < 1e-10
 

@@ -2,7 +2,7 @@
 
 from epicore.papers.delasen2013.band import Band
 from epicore.papers.delasen2013.claims import claims
-from epicore.papers.delasen2013.formulas import PRINTED, as_powers, reduce_sis
+from epicore.papers.delasen2013.formulas import PRINTED, as_powers
 from epicore.papers.delasen2013.general import FAMILY, Instance, general_map
 from epicore.papers.delasen2013.growth import COUNTEREXAMPLES
 from epicore.papers.delasen2013.model import (
@@ -43,7 +43,6 @@ __all__ = [
     "daily",
     "general_map",
     "limiting_share",
-    "reduce_sis",
     "switch_days",
 ]
 

@@ -34,9 +34,8 @@ def claims(overrides: Overrides) -> Iterator[Claim]:
     yield from _feedback(examples["feedback"])
     yield from _examples_2_6()
     yield from formulas.claims()
-    yield from (statement.claim() for statement in equilibria.STATEMENTS)
-    yield equilibria.flat_beyond_a_zero()
-    yield from (statement.claim() for statement in band.STATEMENTS + growth.STATEMENTS)
+    theorems = [statement.claim() for module in (equilibria, band, growth) for statement in module.STATEMENTS]
+    yield from sorted([*theorems, equilibria.flat_beyond_a_zero()], key=lambda claim: claim.where.partition("(")[0])
 
 
 def _last(example: Example, **changes: float) -> float:
@@ -98,7 +97,7 @@ def _feedback(example: Example) -> Iterator[Claim]:
         "y and p are cyclic",
         f"switches on days {', '.join(map(str, switches[:6])) or 'none'}"
         + (f"; the cycle settles at {lengths[-1]} days" if len(lengths) else ""),
-        len(lengths) > 3 and np.ptp(lengths[-3:]) <= 1,
+        len(lengths) > 3 and int(np.ptp(lengths[-3:])) <= 1,
         note=assumed,
     )
     yield outcome(

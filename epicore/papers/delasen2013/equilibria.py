@@ -107,7 +107,7 @@ def _two_after_a_hump(case: Instance) -> bool | None:
 
 
 def _with_small_f(test: Test) -> Repair:
-    draw = instances(f0=_SMALL, m0=(0, 3), m1=(0, 4))
+    draw = instances(f0=_SMALL, m0=(0, 3), m1=(0, 4), g1=[0, 0, (0.1, 1)])
     return Repair("With F < 1/k added", test, draw)
 
 
@@ -137,7 +137,7 @@ STATEMENTS = (
         _product_is_not_negative,
         _ANY,
         Instance(m0=2),
-        lambda case: f"{listed(case)} and the product is {case.product(0):g}",
+        lambda case: f"{listed(case)} and the product is {case.product(0):g}".replace("-", "−"),
         cause="A slip, at odds with part (i). The statement stands for positive equilibria.",
     ),
     Statement(

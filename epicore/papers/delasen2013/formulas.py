@@ -27,7 +27,7 @@ def as_powers(expression: sp.Expr) -> sp.Expr:
     return expression.replace(sp.exp, lambda u: (1 - p) ** sp.cancel(u / sp.log(1 - p)))
 
 
-def reduce_sis() -> tuple[sp.Expr, sp.Expr]:
+def _reduce_sis() -> tuple[sp.Expr, sp.Expr]:
     """N and y = I/N after one step of (5.1) from S = (1 − y)N and I = yN."""
     shares = {at("S"): N - y * N, at("I"): y * N}
     S_next, I_next = (equation.rhs.subs(shares) for equation in SIS.equations)
@@ -43,7 +43,7 @@ def _zero_slope(g: sp.Expr) -> sp.Expr:
 
 def claims() -> Iterator[Claim]:
     yield from _general()
-    total, share = reduce_sis()
+    total, share = _reduce_sis()
     yield formula("population", "(5.2)", "N grows by the factor 1 + ν − μ", PRINTED["5.2"], total)
     yield formula(
         "reduced-step",
@@ -61,7 +61,7 @@ def claims() -> Iterator[Claim]:
         "the step of z in the form (1.1)",
         factored,
         _growth * share,
-        note="Exact, but in floating point its second factor cancels, and a dying epidemic stalls near 1e-14.",
+        note="Exact, but in floating point its second factor cancels, and a dying epidemic stalls short of 0.",
     )
     yield formula(
         "factored-first-line",

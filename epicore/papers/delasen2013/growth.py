@@ -5,6 +5,7 @@ A condition "for all n" is checked along the run.
 """
 
 import math
+import random
 from collections.abc import Callable
 from typing import Any
 
@@ -51,11 +52,11 @@ def _other_start_bound(case: Instance) -> float:
 
 def _condition_3_5(case: Instance) -> bool:
     constant, rest = _sums(case)
-    return ((constant < 1 and rest >= 0) or (constant > 1 and rest <= 0)) and (case.escapes >= 1).all()
+    return ((constant < 1 and rest >= 0) or (constant > 1 and rest <= 0)) and all(case.escapes >= 1)
 
 
 def _condition_3_6(case: Instance, side: int = -1) -> bool:
-    return side * (_sums(case)[0] - 1) > 0 and max(case.f1, case.f2) <= 0 and (case.escapes <= 1).all()
+    return side * (_sums(case)[0] - 1) > 0 and max(case.f1, case.f2) <= 0 and all(case.escapes <= 1)
 
 
 def _convex_above_one(case: Instance) -> bool:
@@ -68,11 +69,11 @@ def _concave_below_one(case: Instance) -> bool:
 
 def _condition_3_11(case: Instance) -> bool:
     excess = case.escapes - 1
-    return _convex_above_one(case) and case.f1 > 0 and ((excess > 0) & (excess * case.k * case.f1 < 1)).all()
+    return _convex_above_one(case) and case.f1 > 0 and all((excess > 0) & (excess * case.k * case.f1 < 1))
 
 
 def _condition_3_12(case: Instance) -> bool:
-    return _concave_below_one(case) and (case.escapes < 1).all()
+    return _concave_below_one(case) and all(case.escapes < 1)
 
 
 def _quotient(case: Instance, choose: Callable[..., np.ndarray]) -> np.ndarray:
@@ -91,11 +92,11 @@ def _condition_3_16(case: Instance) -> bool:
 
 
 def _condition_4_2(case: Instance) -> bool:
-    return _convex_above_one(case) and (case.escapes <= 1).all()
+    return _convex_above_one(case) and all(case.escapes <= 1)
 
 
 def _condition_4_3(case: Instance) -> bool:
-    return _concave_below_one(case) and (case.escapes > 1).all()
+    return _concave_below_one(case) and all(case.escapes > 1)
 
 
 def _outruns_culling(case: Instance, side: int) -> bool:
@@ -108,7 +109,11 @@ def _condition_4_6(case: Instance) -> bool:
 
 
 def _turns(*pairs: tuple[Draw, Draw]) -> Draw:
-    return lambda rng: Alternation(*(draw(rng) for draw in rng.choice(pairs)), rng.choice([2, 3, 4]))
+    def draw(rng: random.Random) -> Alternation:
+        first, second = rng.choice(pairs)
+        return Alternation(first(rng), second(rng), rng.choice([2, 3, 4]))
+
+    return draw
 
 
 def _oscillates(case: Alternation, rising_first: bool) -> bool | None:

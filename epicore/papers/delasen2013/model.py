@@ -67,7 +67,7 @@ def _stevic(title: str, A: float, theta: float = 1) -> Example:
 
 
 EXAMPLES = {
-    "middle": _sis("Figures 1-3, the middle curve"),
+    "middle": _sis("Figures 1–3, the middle curve"),
     "low p": _sis("Figure 1, low transmission", p=0.001),
     "high p": _sis("Figure 1, high transmission", p=0.005),
     "low alpha": _sis("Figure 2, few contacts", alpha=10),
@@ -75,7 +75,7 @@ EXAMPLES = {
     "low beta": _sis("Figure 3, slow recovery", beta=0.01),
     "high beta": _sis("Figure 3, fast recovery", beta=0.1),
     "feedback": Example(
-        "Figures 4-5, behavioural feedback",
+        "Figures 4–5, behavioural feedback",
         FEEDBACK,
         _SHARED | _RULE,
         {"y": 0.05, "phase": 0, "base": 0, "days": 0, "last_p": 0},
@@ -89,7 +89,7 @@ EXAMPLES = {
     "culled": _stevic("Stević's map with culling", A=2, theta=0.4),
 }
 
-# For each of Figures 1-3, the parameter that it varies and its examples.
+# For each of Figures 1–3, the parameter that it varies and its examples.
 FIGURES = {
     number: (name, (f"low {name}", "middle", f"high {name}"))
     for number, name in (("1", "p"), ("2", "alpha"), ("3", "beta"))

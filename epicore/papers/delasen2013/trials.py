@@ -47,7 +47,8 @@ def opening(case: Any) -> str:
 
 def trials(test: Test, draw: Draw) -> list[bool | None]:
     """Results of seeded trials, until enough have met the hypotheses or it is plain that none will."""
-    rng, results, met = random.Random(2013), [], 0
+    rng, met = random.Random(2013), 0
+    results: list[bool | None] = []
     while met < WANTED and len(results) < (MOST_DRAWS if met else 500):
         results.append(test(draw(rng)))
         met += results[-1] is not None
