@@ -184,7 +184,7 @@ def continuous_theorems(count: int = 300) -> Iterator[Claim]:
         return np.ravel(change)
 
     start = np.tile(rng.uniform(0.1, 1, (4, 1, count)), (1, 3, 1))
-    start[1] = [[0], [math.log(_SEED)], [0]]
+    start[1] = np.array([[0], [math.log(_SEED)], [0]])
     late = np.linspace(100, 160, 121)
     solution = solve_ivp(derivative, (0, late[-1]), start.ravel(), t_eval=late, rtol=1e-6, atol=1e-6)
     outbreak, invasion, integral = solution.y.reshape(4, 3, count, -1)[1]
