@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from typing import Any, Literal
@@ -100,9 +101,18 @@ def formula(id: str, where: str, name: str, printed: Any, derived: Any, **remark
     return outcome(id, where, name, computed, not left, evidence="exact", **remarks)
 
 
+def _expands_to_zero(expression: sp.Expr) -> bool:
+    """A sparse ring is many times faster than `expand`, but takes only polynomials in plain symbols."""
+    if not expression.has(sp.Float):
+        with suppress(ValueError):
+            ring, *_ = sp.ring(list(sp.ordered(expression.atoms(sp.Symbol))), sp.QQ)
+            return not ring.from_expr(expression)
+    return sp.expand(expression) == 0
+
+
 def _simplified(gap: sp.Expr) -> sp.Expr:
     gap = sp.together(gap)
-    if sp.expand(sp.numer(gap)) == 0:
+    if _expands_to_zero(sp.numer(gap)):
         return sp.S.Zero
     return sp.factor(gap) if gap.is_rational_function() else sp.simplify(gap)
 

@@ -179,8 +179,7 @@ def _stability(model: Model, chapter: int) -> Iterator[Claim]:
     yield formula(f"equation-{chapter}.8-slope", f"After equation ({chapter}.8)", "g′(I)", slope, force(model).diff(I))
     derived = plain(ec.jacobian(model, SIR)[:2, :2])
     printed = thesis.jacobian(v, thesis.g(model, v, I), slope)
-    gap = tidy(printed - derived)
-    yield formula(f"equation-{chapter}.8", f"Equation ({chapter}.8)", "the Jacobian", gap, sp.zeros(2))
+    yield formula(f"equation-{chapter}.8", f"Equation ({chapter}.8)", "the Jacobian", printed, derived)
     derived, printed = tidy(derived.subs(DISEASE_FREE)), thesis.disease_free_jacobian(model, v)
     yield formula(
         f"theorem-{chapter}.2-jacobian",
