@@ -1,7 +1,7 @@
 """How counts scatter about their mean.
 
 Each likelihood is written as -log L = residuals^2/2 + saturated, in which only the deviance residuals depend on the
-mean. Maximising it is then a problem of least squares (McCullagh and Nelder, Generalized Linear Models, chapter 2).
+mean. Maximising it is then a problem of least squares.
 """
 
 from dataclasses import dataclass
