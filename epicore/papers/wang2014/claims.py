@@ -96,7 +96,7 @@ def _example2(f: Formulas, star: State) -> Iterator[Claim]:
     yield outcome(
         "example2-uncovered",
         "Example 2",
-        "the example lies outside Theorem 5",
+        "implied: the example lies outside Theorem 5",
         f"with F = {rescaled.c:.4f}S², (37) lies between {low:.2g} and {high:.2g}, "
         f"and (38) is at most {rescaled.H3(S, star).max():.4f}",
         star["I"] > 0 and not all(rescaled.hypotheses(star)),

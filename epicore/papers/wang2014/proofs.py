@@ -168,7 +168,7 @@ def _lyapunov_V() -> Iterator[Claim]:
     yield _identity(
         "eq52",
         "(52), (57)",
-        "the same bound, rearranged",
+        "the bound (50) on ΔV, rearranged",
         eq52(2, F_star / S_star**2),
         eq50,
         if_differs=f"{cause}Theorem 5 stands." if mended else "",
