@@ -17,8 +17,9 @@ def find_chromium():
 
 @contextmanager
 def launch():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=find_chromium(), args=["--disable-gpu", "--disable-quic"])
+    options = {"executable_path": find_chromium(), "args": ["--disable-gpu", "--disable-quic"]}
+    with sync_playwright() as playwright, playwright.chromium.launch(**options) as browser:
+        yield browser
 
 
 class _Handler(SimpleHTTPRequestHandler):

@@ -12,7 +12,7 @@ from tests.browser.panels import MADE_UP, examples_run_by, move, ready, write_pa
 
 
 def assert_same_run(shown, example):
-    run = np.transpose(json.loads(shown["run"]))
+    run = np.transpose(json.loads(shown["run"], parse_int=float))
     reached = len(run) - 1
     if reached < example.steps:
         assert f"stops at step {reached + 1}:" in shown["warning"]

@@ -26,9 +26,7 @@ def test_a_panel_loads_late_and_works_by_keyboard(browser, site, key):
         panel.get_by_role("button", name="Reset").focus()
         for name in panel.get_by_role("slider").evaluate_all("sliders => sliders.map(slider => slider.name)"):
             page.keyboard.press("Tab")
-            # The theme would otherwise turn the page on an arrow key.
-            for arrow in ("ArrowLeft", "ArrowRight", "ArrowRight", "ArrowRight"):
-                page.keyboard.press(arrow)
+            page.keyboard.press("ArrowRight")
             if f" -p {name} " not in reading()[1]:  # It began at the top of its range.
                 page.keyboard.press("ArrowLeft")
             assert f" -p {name} " in reading()[1]

@@ -43,7 +43,7 @@ INSPECT = r"""async () => {
   for (const fault of all("mjx-merror, mjx-assistive-mml mtext[mathcolor=red]")) {
     found.push(`faulty formula: ${fault.dataset.mjxError ?? brief(fault)}`);
   }
-  const prose = document.querySelector("article").cloneNode(true);
+  const prose = document.querySelector("article, .bd-search-container").cloneNode(true);
   for (const node of prose.querySelectorAll("pre, code, script, style, .math, mjx-container")) node.remove();
   for (const [text] of prose.textContent.matchAll(/\$[^$\n]+\$|\$\$.{0,40}|\\(?:[a-zA-Z]{2,}|[(\[]).{0,40}/g)) {
     found.push(`raw LaTeX: ${text}`);
