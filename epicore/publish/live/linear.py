@@ -1,14 +1,13 @@
 """What the browser needs for a threshold: the equations' slopes, and the coefficients that vary with time."""
 
 import json
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import sympy as sp
 
-from epicore.analysis.orbit import block
+from epicore.analysis.orbit import block, time_signals
 from epicore.analysis.stability import shifts, slopes
-from epicore.analysis.threshold import _needed_by
 from epicore.model import limits
 from epicore.model.expressions import at, n, name_of
 from epicore.model.system import System
@@ -17,7 +16,7 @@ from epicore.publish.live.step import step_function
 
 def linearisation(whole: System, varying: Collection[str], infected: Collection[str]) -> str:
     """The object that threshold.js calls `linear`. Variables are counted with the new states first, then the past."""
-    system = _needed_by(whole, infected)
+    system = whole.needed_by(infected)
     variables = (*system.unknowns, *system.past)
     rows = slopes(system)
     about = {
@@ -29,7 +28,7 @@ def linearisation(whole: System, varying: Collection[str], infected: Collection[
         "longestPeriod": limits.PERIOD,
     }
     values = [*system.written_out.residuals, *(slope for row in rows for slope in row.values())]
-    equations, signals = _formulae(values, variables, varying), _formulae(_signals(whole), (n,), varying)
+    equations, signals = _formulae(values, variables, varying), _formulae(time_signals(whole, {n}), (n,), varying)
     return f"{{...{json.dumps(about)},\nequations: {equations},\nsignals: {signals}}}"
 
 
@@ -47,15 +46,3 @@ def _formulae(expressions: Sequence[sp.Expr], variables: Sequence[sp.Expr], vary
     residuals = (at(name, 1) - value.xreplace(symbols) for name, value in zip(names, expressions, strict=True))
     step = step_function(System(names, tuple(residuals)), [*varying, *map(str, symbols.values())])
     return f"{{count: {len(names)}, step: {step}}}"
-
-
-def _signals(system: System) -> list[sp.Expr]:
-    states = {*system.unknowns, *system.past}
-
-    def coefficients(node: sp.Expr) -> Iterator[sp.Expr]:
-        if node.has_xfree(states):
-            yield from (part for arg in (() if node in states else node.args) for part in coefficients(arg))
-        elif node.has(n):
-            yield node
-
-    return list(dict.fromkeys(signal for part in system.written_out.residuals for signal in coefficients(part)))

@@ -50,9 +50,7 @@ def _script(paper: Paper) -> str:
     for name, example in paper.examples.items():
         bound = bind(example.model, example.params)
         if any(isinstance(series, Schedule) for series in bound.varying.values()):
-            raise InputError(
-                f"example {name} of {paper.key} has a function as a parameter: no browser runs it."
-            )
+            raise InputError(f"example {name} of {paper.key} has a function as a parameter: no browser runs it.")
         if (key := (bound.system, tuple(bound.varying), example.infected)) not in models:
             models[key] = _model(*key)
         about = {"name": name, "title": example.title, "model": list(models).index(key)}
