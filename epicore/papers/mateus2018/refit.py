@@ -39,6 +39,7 @@ SETTINGS = {
     "file": Setting("file of counts", "text"),
     "population": Setting("size of the population", strict=True),
     "gamma": Setting("recoveries per case and month", low=0.01, high=100),
+    "p": Setting("vaccinations per susceptible and month", high=1),
     **{name: Setting("a date", "text") for name in ("start", "end", "until")},
     **{name: Setting("an argument of read_cases", "text") for name in _READING},
 }
@@ -223,7 +224,8 @@ def plot_prediction(ax: Any, prediction: pd.DataFrame, fitted: int, colour: str)
     ax.plot(time, prediction["mean"], color=colour, label="fitted mean")
     ax.plot(time[:fitted], prediction["cases"].iloc[:fitted], "ko", ms=size, label="counts fitted")
     if fitted < len(time):
-        ax.plot(time[fitted:], prediction["cases"].iloc[fitted:], "ko", ms=size, mfc="white", label="counts held out")
+        later = prediction["cases"].iloc[fitted:]
+        ax.plot(time[fitted:], later, "ko", ms=size + 0.5, mew=size / 4, mfc="white", label="counts held out")
     ax.set_yscale("symlog", linthresh=1, linscale=0.4)
     ax.set_ylim(-0.3, 2 * prediction[["cases", "high"]].max().max())
     ax.yaxis.set_major_formatter("{x:,.10g}")
