@@ -1,0 +1,148 @@
+"""The book as built, and its notebooks as a reader runs them."""
+
+import json
+import os
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+
+import epicore as ec
+from epicore import papers
+from epicore.publish import figures
+from epicore.publish.chapter import Chapter
+from epicore.publish.runner import code_cells, outputs, parameters_cell, read_notebook, tags
+from epicore.publish.settings import assigned, variable
+
+ROOT = Path(__file__).parents[1]
+BIN = Path(sys.executable).parent
+FIGURES = {
+    "delasen2013": "1 2 3 4 5",
+    "wang2014": "1 2",
+    "mateus2018": "1 2 3 4 5 6 7 8",
+    "chaihao2021": "1.1 1.2 4.1 4.2 4.3 4.4 5.1 5.2 5.3 5.4",
+    "chaihao2023": "1 2",
+}
+
+
+def notebook(key):
+    return ROOT / "notebooks" / f"{key}.ipynb"
+
+
+def test_all_27_figures_are_there_in_three_forms(built_book):
+    expected = {f"{key}/fig{name}" for key, names in FIGURES.items() for name in names.split()}
+    found = Counter(f"{path.parent.name}/{path.stem}" for path in (built_book / "figures").glob("*/fig*"))
+    assert len(expected) == 27 and found == dict.fromkeys(expected, 3)
+    assert (built_book / "html/book/gallery.html").read_text().count('class="sd-card ') == 27
+
+
+def test_the_open_questions_have_the_answers_that_were_calculated_separately(built_book):
+    page = (built_book / "html/notebooks/beyond/open_questions.html").read_text()
+    assert all(text in page for text in ("1.5625", "1.1468", "not asymptotically stable", "which 0 are negative"))
+    assert 0.37 < float(page.partition("mean exponent of")[2].partition(r"\(")[2][:5]) < 0.41
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/**/[a-z]*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_are_kept_without_outputs_and_have_exercises(path):
+    source = read_notebook(path)
+    assert not outputs(source) and any("solution" in tags(cell) for cell in code_cells(source))
+
+
+def test_plain_papermill_takes_an_override_to_every_example(built_book, tmp_path):
+    def papermill(*arguments):
+        command = [BIN / "papermill", built_book / "html/_sources/notebooks/wang2014.ipynb", *arguments]
+        path = f"{BIN}{os.pathsep}{os.environ['PATH']}"
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, env=os.environ | {"PATH": path})
+
+    assert "gamma" in papermill("--help-notebook").stdout
+    refused = papermill("out.ipynb", "-p", "gama", "0.1", "-p", "output_dir", "figs")
+    assert refused.returncode and "Did you mean 'gamma'" in refused.stderr and not (tmp_path / "figs").exists()
+    done = papermill("out.ipynb", "-p", "gamma", "0.1", "-p", "output_dir", "figs")
+    assert done.returncode == 0, done.stderr
+    assert "not the paper's" in (tmp_path / "out.ipynb").read_text()
+    book = built_book / "figures/wang2014"
+    for name in ("fig1.csv", "fig2.csv"):
+        assert not pd.read_csv(tmp_path / "figs" / name).equals(pd.read_csv(book / name))
+    assert (tmp_path / "figs/ledger.json").read_bytes() == (book / "ledger.json").read_bytes()
+
+
+def test_check_repeats_the_ledger_of_the_book(built_book):
+    printed = subprocess.run([BIN / "epicore", "check", "--json"], capture_output=True, text=True, check=True).stdout
+    kept = [
+        entry
+        for key in papers.keys()
+        for entry in json.loads((built_book / "figures" / key / "ledger.json").read_bytes())
+    ]
+    assert json.loads(printed) == [{name: text for name, text in entry.items() if name != "headline"} for entry in kept]
+
+
+def other_values(paper):
+    """For each setting, a value that is a little off and that the paper's domain allows."""
+    for name, setting in paper.settings.items():
+        given = [
+            {**x.params, "steps": x.steps} | {f"initial_{k}": v for k, v in x.initial.items()}
+            for x in paper.examples.values()
+        ]
+        values = [values[name] for values in given if name in values]
+        if setting.kind == "weights":
+            yield name, values[0][::-1]
+            continue
+        numbers = [value(0) if callable(value) else value[-1] if isinstance(value, list) else value for value in values]
+        options = [min(numbers) + 1] if setting.kind == "integer" else [0.97 * min(numbers), 1.03 * max(numbers), 0.01]
+        for option in options:
+            try:
+                paper.examples_with({name: option})
+            except ec.InputError:
+                continue
+            if option not in numbers and setting.low <= option <= setting.high:
+                yield name, option
+                break
+
+
+@pytest.mark.parametrize("key", papers.keys())
+def test_every_parameter_changes_the_run_of_some_example(key):
+    def runs(overrides):
+        return (ec.simulate(x.model, x.params, x.initial, x.steps) for x in paper.examples_with(overrides).values())
+
+    paper = papers.load(key)
+    assert set(assigned(parameters_cell(read_notebook(notebook(key))))) == {
+        "output_dir",
+        *map(variable, paper.settings),
+    }
+    usual = list(runs({}))
+    read = {
+        name for name, value in other_values(paper) if not all(map(pd.DataFrame.equals, usual, runs({name: value})))
+    }
+    assert read == set(paper.settings)
+
+
+@pytest.mark.skipif(not os.environ.get("EPICORE_SLOW_TESTS"), reason="takes minutes; set EPICORE_SLOW_TESTS=1")
+@pytest.mark.parametrize("key", papers.keys())
+def test_every_parameter_changes_some_figure(key, monkeypatch, tmp_path):
+    tables = []
+
+    def record(chapter, figure, name, data, **text):
+        plt.close(figure)
+        tables.append(figures._csv(data, name))
+
+    def drawn(overrides):
+        namespace = {}
+        for cell in code_cells(read_notebook(notebook(key))):
+            exec(cell.source, namespace)
+            namespace |= overrides if "parameters" in tags(cell) else {}
+            while tables:
+                yield tables.pop(0)
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Chapter, "figure", record)
+    monkeypatch.setattr(Chapter, "ledger", lambda chapter: None)
+    usual, paper = list(drawn({})), papers.load(key)
+    unread = set(paper.settings)
+    for name, value in other_values(paper):
+        tables.clear()
+        unread -= {name} if any(table not in usual for table in drawn({variable(name): value})) else set()
+    assert not unread
