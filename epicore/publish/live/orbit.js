@@ -24,7 +24,8 @@ function periodOf({ varying, linear: { signals, longestPeriod } }, params) {
     const far = range(200).map((k) => Math.floor(2 * longest * (1e6 / (2 * longest)) ** (k / 199)));
     const near = new Float64Array(2 * longest);
     for (let step = 0; step < near.length; step++) near[step] = step;
-    const atFar = Object.fromEntries(varying.map((name) => [name, far.map((n) => params[name][n % params[name].length])]));
+    const sampled = (cycle) => far.map((n) => cycle[n % cycle.length]);
+    const atFar = Object.fromEntries(varying.map((name) => [name, sampled(params[name])]));
     const early = evaluate(signals, params, [near]), late = evaluate(signals, { ...params, ...atFar }, [far]);
     if (!early || !late) break;
     const sizes = early.map((values) => largest([values.subarray(0, longest)]));
@@ -78,7 +79,8 @@ const advanced = (step, { shifts }, past) => [...multiply(step, past), ...shifts
 function settled(model, example, period, steps) {
   const { states, infected } = model.linear, history = historyOf(model, example.initial);
   for (let tried = 200; ; tried = Math.min(5 * tried, steps)) {
-    const { columns, failed } = simulate(model.step, withShare(example, 0), history, period * Math.ceil(tried / period));
+    const length = period * Math.ceil(tried / period);
+    const { columns, failed } = simulate(model.step, withShare(example, 0), history, length);
     const runs = states.map((state) => columns[model.states.indexOf(state)]);
     const still = (run, i) =>
       infected.rows.includes(i) ? Math.abs(run.at(-1)) <= 1e-20 * largest([run]) : run.at(-1) === run.at(-period - 1);
@@ -108,7 +110,8 @@ function diseaseFree(model, example, period) {
       healthy.rows.forEach((i, k) => ((orbit[i][n] += past[k][0]), (move = Math.max(move, Math.abs(past[k][0])))));
       past = advanced(step, healthy, past);
     });
-    const precision = 1e-15 * Math.max(10, period * largest(inverse)), noise = precision * Math.min(largest(orbit), move);
+    const precision = 1e-15 * Math.max(10, period * largest(inverse));
+    const noise = precision * Math.min(largest(orbit), move);
     orbit.forEach((row, i) => (orbit[i] = row.map((x) => (Math.abs(x) <= noise ? 0 : x))));
     if (move > Math.max(precision, 1e-10) * largest(orbit) + 1e-300) continue;
     if (orbit.flat().every((x) => x >= -precision * largest(orbit))) return orbit;

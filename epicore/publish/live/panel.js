@@ -85,7 +85,8 @@ function mount(paper) {
   function redraw() {
     if (!window.Plotly || !panel.result || !plot.clientWidth) return;
     const { example, columns } = panel.result;
-    const ends = columns ? example.curves.map(({ state, column }) => `${state} ends at ${brief(columns[column].at(-1))}`) : [];
+    const end = ({ state, column }) => `${state} ends at ${brief(columns[column].at(-1))}`;
+    const ends = columns ? example.curves.map(end) : [];
     plot.setAttribute("aria-label", `The run against the step: ${ends.join(", ") || "there is none"}.`);
     panel.drawn = draw(plot, example, columns, log.checked);
   }

@@ -61,7 +61,8 @@ def _script(paper: Paper) -> str:
             f"const newton = {translate(newton)};",
             *((files(__package__) / name).read_text(encoding="utf-8") for name in _SCRIPTS),
             f"const models = [{', '.join(models.values())}];",
-            f"mount({{key: {json.dumps(paper.key)}, models, examples: {json.dumps(examples, separators=(',', ':'))}}});",
+            f"const examples = {json.dumps(examples, separators=(',', ':'))};",
+            f"mount({{key: {json.dumps(paper.key)}, models, examples}});",
             "})();\n",
         ]
     )

@@ -20,12 +20,13 @@ function draw(element, example, columns, log) {
     return { x, y: y.map(drawable), name: state, mode: "lines", line: { color: colour, dash, width: 2 } };
   });
   const axis = (text) => ({ title: { text, standoff: 6 }, fixedrange: true, zeroline: false, ticklabelstandoff: 3 });
-  const yaxis = { ...axis(log ? "population (log scale)" : "population"), exponentformat: "power", hoverformat: ".5~g" };
+  const yaxis = { ...axis(`population${log ? " (log scale)" : ""}`), exponentformat: "power", hoverformat: ".5~g" };
   if (log) {
     const powers = traces.flatMap(({ y }) => y.filter(Boolean).map(Math.log10));
     const high = powers.length ? Math.max(...powers) : 0, low = Math.max(Math.min(high, ...powers), high - DECADES);
     const margin = 0.04 * (high - low) + 0.02;
-    Object.assign(yaxis, { type: "log", range: [low - margin, high + margin], dtick: high - low > 2 && high - low < 7 ? 1 : null });
+    const dtick = high - low > 2 && high - low < 7 ? 1 : null; // Plotly would label every 2 and 5 as well.
+    Object.assign(yaxis, { type: "log", range: [low - margin, high + margin], dtick });
   } else {
     Object.assign(yaxis, { type: "linear", rangemode: "tozero" });
   }

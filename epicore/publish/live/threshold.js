@@ -19,7 +19,10 @@ function threshold(model, example) {
         if (!(largest(step) <= LARGEST_R0) || pastPole(...implicit)) return Infinity;
         product = advanced(step, infected, product);
         const most = largest(product);
-        if (most > 1e50 || (most && most < 1e-50)) [product, scale] = [scaled(product, 1 / most), scale + Math.log(most)];
+        if (most > 1e50 || (most && most < 1e-50)) {
+          product = scaled(product, 1 / most);
+          scale += Math.log(most);
+        }
       }
       return logRadius(product.slice(0, size)) + scale;
     }
