@@ -69,7 +69,7 @@ def _trial(recurrences: "ec.Model", rng: np.random.Generator) -> dict[str, bool]
     sums = [partial_sum(_STEPS // 2, last) for last in range(_STEPS, _STEPS + period)]
     limits_agree = np.allclose([min(sums), max(sums)], [lower, upper], rtol=1e-9, atol=0)
     moved = max(abs(w[late].min() - lower), abs(w[late].max() - upper)) / (b - other).max()
-    epsilon, first = lower / 100, rng.integers(_STEPS // 2, _STEPS)
+    epsilon, first = lower / 100, int(rng.integers(_STEPS // 2, _STEPS))
     length = int(np.ceil(np.log(epsilon / 2 / x.max()) / np.log(q)))  # the proof's D
     return {
         "1": limits_agree and upper <= a.max() * geometric * _ROUNDING,
