@@ -10,10 +10,10 @@ from playwright.sync_api import sync_playwright
 
 import epicore as ec
 from epicore.cli import main
+from epicore.model.typeset import latex_name
 from epicore.publish import chapter, runner
 from epicore.publish.processes import RunError
 from epicore.publish.report import TEMPLATE, parts, study, write_report
-from epicore.publish.report.formulas import symbol
 from epicore.publish.runner import Run, code_cells, read_notebook, sources, tags
 
 ATTACK = (
@@ -149,5 +149,5 @@ def test_the_template_is_stored_without_outputs():
 
 @pytest.mark.parametrize("name", ["href", "x_", "a__b", "a_b_c", "Sdot", "xabs", "lambda", "Alpha", "μ1", "varphi_v"])
 def test_any_name_can_label_a_figure(name):
-    assert MathTextParser("path").parse(f"${symbol(name)}$").width > 0
-    assert r"\href" not in symbol(name)
+    assert MathTextParser("path").parse(f"${latex_name(name)}$").width > 0
+    assert r"\href" not in latex_name(name)

@@ -186,3 +186,16 @@ def test_the_default_run_shows_the_outbreak_however_slow_the_births():
     peak = ec.simulate(file.model, file.params, file.initial, 1000)["I"].idxmax()
     assert 3 * peak < study.horizon(file) < 100 * peak
     assert study.horizon(replace(file, steps=7)) == 7
+
+
+def test_the_manuals_example_reproduces_its_printed_values():
+    manual = (sources() / "book" / "manual" / "model-files.md").read_text(encoding="utf-8")
+    file = read_model(manual.split("```toml")[1].split("```")[0])
+    found = claims(file, study.threshold_of(file), ec.equilibria(file.model, file.params))
+    assert [claim.verdict for claim in found] == ["reproduced"] * 3
+
+
+def test_the_diagrams_runs_outlast_slow_births():
+    file = read_model(SIS.replace("mu = 0.1", "mu = 1e-4").replace("gamma = 0.5", "gamma = 1e-4"))
+    diagram = study.bifurcation(replace(file, varied=["beta"], span=(1, 2)), with_equilibria=False)
+    assert diagram.orbits["value"].tolist() == pytest.approx((0.5 - 1e-4 / diagram.orbits["x"]).tolist(), rel=0.005)

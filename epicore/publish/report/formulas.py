@@ -1,28 +1,19 @@
-"""A model's names and its solved step, as LaTeX."""
+"""A model's step, solved and written out for a reader."""
 
-import re
 from collections.abc import Iterator
 
 import sympy as sp
 
 from epicore.errors import InputError
 from epicore.model.expressions import n
-from epicore.model.linear import cofactors
+from epicore.model.linear import cofactors, with_plain_signs
 from epicore.model.model import Reading
 from epicore.model.parameters import sizes_of
 from epicore.model.system import Block
+from epicore.model.typeset import latex_name
 from epicore.publish.report.model_file import ModelFile
 
 _MOST_TERMS = 6  # in one of Cramer's formulas
-
-
-def symbol(name: str) -> str:
-    """A name as LaTeX that MathJax and Matplotlib both read."""
-    if parts := re.fullmatch(r"([^\W\d_]+)(?:_?([0-9]+)|_([^\W_]+))?", name):
-        letter, index = sp.latex(sp.Symbol(parts[1])), parts[2] or parts[3]
-        if len(parts[1]) == 1 or letter == f"\\{parts[1]}":
-            return f"{letter}_{{{index}}}" if index else letter
-    return r"\mathrm{" + name[:30].replace("_", r"\_") + "}"
 
 
 def solved_step(file: ModelFile) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -45,7 +36,10 @@ def _solved(block: Block, taken: set[str]) -> Iterator[tuple[sp.Expr, sp.Expr]]:
     if block.matrix is None or block.vector is None:
         names = ", ".join(map(str, block.unknowns))
         raise InputError(f"the equations are not linear in {names}, so runs solve them numerically at each step.")
-    matrix, vector = sp.Matrix(block.matrix).applyfunc(_tidy), block.vector.applyfunc(_tidy).as_mutable()
+    matrix, vector = (
+        sp.Matrix(block.matrix).applyfunc(with_plain_signs),
+        block.vector.applyfunc(with_plain_signs).as_mutable(),
+    )
     if matrix.rows == 1:
         yield block.unknowns[0], vector[0] / matrix[0]
         return
@@ -79,17 +73,6 @@ def _solved(block: Block, taken: set[str]) -> Iterator[tuple[sp.Expr, sp.Expr]]:
     yield sp.ImmutableMatrix(block.unknowns), sp.MatMul(inverse, sp.ImmutableMatrix(vector))
 
 
-def _tidy(expression: sp.Expr) -> sp.Expr:
-    """1 - h*(-a - b) as 1 + h*(a + b)."""
-    if not (expression.is_Add or expression.is_Mul):
-        return expression
-    parts = [_tidy(part) for part in expression.args]
-    for k, part in enumerate(parts if expression.is_Mul else []):
-        if part.is_Add and all(term.could_extract_minus_sign() for term in part.args):
-            return sp.Mul(-1, *parts[:k], -part, *parts[k + 1 :])
-    return expression.func(*parts)
-
-
 def latex(expression: sp.Expr) -> str:
-    names = {x: symbol(x.name) for x in expression.atoms(sp.Symbol)}
+    names = {x: latex_name(x.name) for x in expression.atoms(sp.Symbol)}
     return sp.latex(expression, symbol_names=names, mul_symbol=r"\,")

@@ -82,7 +82,7 @@ def read_model(text: str) -> ModelFile:
         steps = count("steps", int(steps) if steps.is_integer() else steps, 1, MAX_VALUES // len(model.states))
     varied, span = _bifurcation(top.get("bifurcation", {}), model)
     return ModelFile(
-        title=" ".join("".join(c if c.isprintable() else " " for c in _text("title", top.get("title", ""))).split()),
+        title=" ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", _text("title", top.get("title", ""))).split()),
         model=model,
         flows=flows,
         scheme=scheme,

@@ -16,10 +16,11 @@ from IPython.display import display
 
 import epicore as ec
 from epicore.analysis.symbolic import in_time
+from epicore.model.typeset import latex_name
 from epicore.publish.chapter import Chapter, say, show, tex
 from epicore.publish.outputs import save
 from epicore.publish.report import plots
-from epicore.publish.report.formulas import latex, solved_step, symbol
+from epicore.publish.report.formulas import latex, solved_step
 from epicore.publish.report.model_file import read_model
 from epicore.publish.report.plots import SCHEME_NAMES
 from epicore.publish.report.printed import claims, is_endemic
@@ -70,9 +71,10 @@ class Report:
             say(f"The {SCHEME_NAMES[file.scheme]} scheme{phi} turns these flows into the steps")
         _typeset(file.model._repr_latex_())
         say("The values used are these.")
-        say(", &ensp;".join(f"${symbol(name)} = {_value(value)}$" for name, value in file.params.items()))
-        say("Runs start from these; a list is a history, oldest first.")
-        say(", &ensp;".join(f"${symbol(name)} = {_value(value)}$" for name, value in file.initial.items()))
+        say(", &ensp;".join(f"${latex_name(name)} = {_value(value)}$" for name, value in file.params.items()))
+        has_history = any(isinstance(value, list) for value in file.initial.values())
+        say(f"Runs start from these{'; a list is a history, oldest first' * has_history}.")
+        say(", &ensp;".join(f"${latex_name(name)} = {_value(value)}$" for name, value in file.initial.items()))
         _inert(f"<details><summary>The model file</summary><pre>{html.escape(self.text)}</pre></details>")
 
     def explicit_step(self) -> None:
@@ -90,14 +92,14 @@ class Report:
         over = "one step" if period == 1 else f"the period of {period:,} steps"
         say(
             f"$R_0 = {tex(R0, 6)}$: this is the number by which {_listed(self.file.transmission)} must be divided to"
-            f" bring the multiplier to 1. Over {over}, a trace of infection in {_listed(self.file.infected)} is"
+            f" bring the multiplier to 1. Over {over}, a trace of infection ({plots.total(self.file.infected)}) is"
             f" multiplied by ${tex(threshold.multiplier, 6)}$, so it {outcome}."
         )
         if math.isinf(threshold.multiplier):
             say("An infinite multiplier means that one step takes any trace of infection to a finite size.")
         spans = threshold.orbit.drop(columns=self.file.infected).agg(["min", "max"]).T
         if parts := [
-            f"${symbol(state)} = {low}$" if low == high else rf"${low} \le {symbol(state)} \le {high}$"
+            f"${latex_name(state)} = {low}$" if low == high else rf"${low} \le {latex_name(state)} \le {high}$"
             for state, low, high in spans.map(tex).itertuples()
         ]:
             say(f"Both are taken on the disease-free {'state' if period == 1 else 'orbit'}, {', '.join(parts)}.")
@@ -117,7 +119,7 @@ class Report:
         else:
             say("A numerical search found these non-negative equilibria. A search can miss one.")
         rows = [
-            [f"${symbol(name)}$", *(f"${tex(x.state[name], 6)}$" for x in found)] for name in self.file.model.states
+            [f"${latex_name(name)}$", *(f"${tex(x.state[name], 6)}$" for x in found)] for name in self.file.model.states
         ]
         rows += [["spectral radius", *(f"${tex(point.radius, 6)}$" for point in found)], ["locally", *verdicts]]
         _table(row[: _MOST_EQUILIBRIA + 1] for row in [["", *kinds], *rows])
@@ -147,9 +149,9 @@ class Report:
         sentence = f"No state goes below zero in {length}."
         if negative.to_numpy().any():
             step = negative.any(axis=1).idxmax()
-            sentence = f"**${symbol(negative.loc[step].idxmax())}$ is negative at step {step:,}.**"
+            sentence = f"**${latex_name(negative.loc[step].idxmax())}$ is negative at step {step:,}.**"
         self._found(sentence)
-        last = ", ".join(f"${symbol(state)} = {tex(value)}$" for state, value in run.iloc[-1].items())
+        last = ", ".join(f"${latex_name(state)} = {tex(value)}$" for state, value in run.iloc[-1].items())
         say(f"{sentence} The run ends at {last}.")
 
     def bifurcation(self, diagram: Diagram) -> None:
@@ -179,7 +181,7 @@ class Report:
         caption += f" The {plots.MOST_BARS} largest are drawn." * int(values.count() > plots.MOST_BARS)
         self._figure(plots.elasticities(values), "elasticities", caption, "A bar for each parameter's elasticity.")
         leaders = ", ".join(
-            f"${symbol(name)}$ (${value:+.3g}$)" for name, value in values[values.abs() > 0].iloc[:3].items()
+            f"${latex_name(name)}$ (${value:+.3g}$)" for name, value in values[values.abs() > 0].iloc[:3].items()
         )
         self._found(f"$R_0$ answers most to {leaders}.")
         if missing := list(values.index[values.isna()]):
@@ -246,7 +248,7 @@ def _table(rows: Iterable[Sequence[str]]) -> None:
 
 
 def _listed(names: Sequence[str]) -> str:
-    *most, last = (f"${symbol(name)}$" for name in names)
+    *most, last = (f"${latex_name(name)}$" for name in names)
     return f"{', '.join(most)} and {last}" if most else last
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epicore.model.typeset import latex_name
 from epicore.publish.figures import Data
-from epicore.publish.report.formulas import symbol
 from epicore.publish.report.model_file import ModelFile
 from epicore.publish.report.schemes import Comparison, run_until, under
 from epicore.publish.report.study import Diagram
@@ -24,12 +24,12 @@ _LOGARITHMIC = 1e-200, 1e200  # beyond these, Matplotlib's axes overflow
 
 
 def total(states: Sequence[str]) -> str:
-    names = [symbol(state) for state in states]
+    names = [latex_name(state) for state in states]
     return "$" + " + ".join(names if len(names) <= 4 else [names[0], r"\cdots", names[-1]]) + "$"
 
 
 def varied(diagram: Diagram) -> str:
-    names = ", ".join(f"${symbol(name)}$" for name in diagram.varied[:4]) + ", …" * (len(diagram.varied) > 4)
+    names = ", ".join(f"${latex_name(name)}$" for name in diagram.varied[:4]) + ", …" * (len(diagram.varied) > 4)
     return f"factor on {names}" if diagram.is_factor else names
 
 
@@ -40,7 +40,7 @@ def trajectories(file: ModelFile, run: pd.DataFrame) -> tuple[Figure, Data]:
     dashes = {colour(state): cycle(["-", "--", ":", "-."]) for state in states}
     for state in states:
         look = {"color": colour(state), "linestyle": next(dashes[colour(state)])}
-        axes[0, 0].plot(run[state], label=f"${symbol(state)}$", **look)
+        axes[0, 0].plot(run[state], label=f"${latex_name(state)}$", **look)
         if state in infected:
             axes[0, 1].semilogy(run[state].where(run[state].between(*_LOGARITHMIC)), **look)
     for ax, label in zip(axes[0], ["value", "infected states (log scale)"], strict=False):
@@ -76,7 +76,7 @@ def elasticities(values: pd.Series) -> tuple[Figure, Data]:
             ax.bar_label(
                 ax.barh(np.flatnonzero(chosen), shown[chosen], color=shade, label=label), fmt="%.3g", padding=3
             )
-    ax.set_yticks(range(len(shown)), [f"${symbol(name)}$" for name in shown.index])
+    ax.set_yticks(range(len(shown)), [f"${latex_name(name)}$" for name in shown.index])
     ax.axvline(0, color="black", lw=0.8)
     ax.invert_yaxis()
     ax.use_sticky_edges = False

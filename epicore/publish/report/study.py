@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
-from scipy.signal import find_peaks
 
 import epicore as ec
 from epicore.publish.report.model_file import ModelFile
@@ -19,6 +18,7 @@ from epicore.publish.report.model_file import ModelFile
 FAILURES = (ec.InputError, ec.SolverError)
 _TRIAL_STEPS = 50_000
 _RUNS = 200
+_LENGTHS = (20_000, 60_000, 200_000)  # of a diagram's runs
 _DELAYS = 12  # each is compiled
 _SAMPLES = 48
 _SECONDS = 6  # of CPU, after which a diagram is refined no further
@@ -45,9 +45,10 @@ def horizon(file: ModelFile) -> int:
         return 100
     late, margin = run[len(run) // 2 :], 0.01 * np.ptp(run) + 1e-9 * np.abs(run).max()
     wanted = 1.3 * np.flatnonzero((run < late.min() - margin) | (run > late.max() + margin)).max(initial=0)
-    if len(peaks := find_peaks(run, prominence=3 * margin, wlen=10_000)[0]):
-        wanted = max(min(wanted, 30 * peaks[0]), 1.2 * peaks[:3][-1])
-    return next(size * 10**k for k in range(1, 6) for size in (1, 2, 3, 5) if size * 10**k >= wanted)
+    high = run > late.mean() + 2 * margin
+    if len(wave_ends := np.flatnonzero(high[:-1] & ~high[1:])):
+        wanted = max(min(wanted, 20 * wave_ends[0]), 1.2 * wave_ends[:3][-1])
+    return next(size * 10**k for k in range(1, 6) for size in (1, 2, 3, 5) if size * 10**k >= max(wanted, 50))
 
 
 def scaled(file: ModelFile, names: Collection[str], factor: float) -> dict[str, Any]:
@@ -116,7 +117,7 @@ def bifurcation(file: ModelFile, threshold: Any = None, with_equilibria: bool = 
 
     periods = [len(value.values) for value in file.params.values() if isinstance(value, ec.Periodic)]
     period = threshold.period if threshold else math.lcm(*periods)
-    steps = min(max(10 * horizon(file), 20_000, 200 * period), 200_000)
+    steps = min(max(_settled(file), 200 * period), _LENGTHS[-1])
     # Once a period, at irregular gaps, since even gaps would hide the cycles that divide them.
     late = np.arange(steps - steps % period, 0.9 * steps, -period, dtype=int)
     late = np.random.default_rng(0).permutation(late)[:_SAMPLES] if len(late) else np.array([steps])
@@ -152,11 +153,22 @@ def bifurcation(file: ModelFile, threshold: Any = None, with_equilibria: bool = 
     )
 
 
+def _settled(file: ModelFile) -> int:
+    """The shortest of the lengths whose last tenth spans what that of the longest does. Slow births need a long one."""
+    try:
+        run = ec.simulate(file.model, file.params, file.initial, _LENGTHS[-1])[file.observed].to_numpy().sum(axis=1)
+    except ec.SolverError:
+        return _LENGTHS[0]
+    spans = {steps: np.quantile(run[steps * 9 // 10 : steps], [0, 1]) for steps in _LENGTHS}
+    floor = 1e-9 * np.abs(run).max()
+    return next(steps for steps, span in spans.items() if np.allclose(span, spans[_LENGTHS[-1]], 0.005, floor))
+
+
 def _coarse_to_fine(grid: np.ndarray) -> Iterator[float]:
     """The points in an order that covers the range evenly, for as long as there is time."""
     start = time.process_time()
     for done, index in enumerate(sorted(range(len(grid)), key=lambda index: f"{index:016b}"[::-1])):
-        if done >= 4 and time.process_time() - start > _SECONDS:
+        if done >= 2 and time.process_time() - start > _SECONDS:
             return
         yield float(grid[index])
 
