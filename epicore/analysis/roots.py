@@ -143,7 +143,7 @@ def searched(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> lis
         sizes = np.abs(slopes * points[:, None, :]).sum(axis=2)
         solved = (np.abs(residuals) <= 1e-10 * sizes).all(axis=1) & (points < 1e15).all(axis=1)
     found: list[int] = []
-    for i in np.flatnonzero(solved):
+    for i in np.flatnonzero(solved).tolist():
         if not np.isclose(points[found], points[i], 1e-5, 0).all(axis=1).any():
             found.append(i)
     if sum(np.linalg.matrix_rank(slopes[i]) < k for i in found) > 5:

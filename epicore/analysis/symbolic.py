@@ -53,7 +53,7 @@ def in_time(what: str, work: Callable[[], Result], seconds: float | None = None)
 def exact_parameters(model: Model, params: Mapping[str, Any] | None) -> tuple[dict, dict]:
     """The sizes that some parameters fix, and their values. 0.1 is 1/10; what varies with time stays a symbol."""
     params = named("parameter", {} if params is None else params, reading(model).parameters, complete=False)
-    values = {}
+    values: dict[sp.Expr, sp.Expr] = {}
     for name, value in list(params.items()):
         what = f"parameter {name!r}"
         if name in reading(model).names.vectors:

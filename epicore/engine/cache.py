@@ -12,13 +12,21 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType, ModuleType
+from typing import Any
 
 import numba
 import platformdirs
 
+CONFIG: Any = numba.config  # Its names are made at run time.
 LOCK = threading.RLock()
 # Only fused multiply-add is allowed: the rest of fastmath would reorder sums and assume NaN away.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 
 def source_of(name: str) -> str:
@@ -29,7 +37,7 @@ def source_of(name: str) -> str:
 def _stamp() -> str:
     """What compiled code depends on besides its own source."""
     files = [source_of(name) for name in ("cache", "native", "newton")]
-    return repr([*files, numba.__version__, numba.config.BOUNDSCHECK])
+    return repr([*files, numba.__version__, CONFIG.BOUNDSCHECK])
 
 
 @cache
@@ -73,7 +81,7 @@ def _compile(module: ModuleType, signatures: Mapping[str, str]) -> None:
     for name, value in list(vars(module).items()):
         if isinstance(value, FunctionType) and value.__module__ == module.__name__:
             setattr(module, name, numba.njit(cache=name in signatures, **_OPTIONS)(value))
-    for name, signature in ({} if numba.config.DISABLE_JIT else signatures).items():
+    for name, signature in ({} if CONFIG.DISABLE_JIT else signatures).items():
         function = getattr(module, name)
         try:
             function.compile(signature)

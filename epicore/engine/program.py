@@ -92,10 +92,7 @@ class Program:
 
     def _solve(self, block: Block, position: int) -> None:
         if block.matrix is not None and has_short_formula(block.matrix):
-            named, values = cramer(block.matrix, block.vector, f"block {position}")
-            for symbol, value in named:
-                self._kinds[symbol] = kind if (kind := self._kind(value)) in SLOW else MIXED
-                (self._constant_targets if kind == CONSTANT else self._targets)[symbol] = self._lower(value)
+            values = cramer(block.matrix, block.vector, self._name, lambda value: self._kind(value) in SLOW)
             self._targets.update(zip(block.unknowns, [self._lower(value) for value in values], strict=True))
             return
         guesses = [self._lower(unknown.xreplace({n: n - 1})) for unknown in block.unknowns]
@@ -111,6 +108,14 @@ class Program:
         targets = [f"root{position}_{i}" for i in range(len(guesses))]
         self.body.append(Solve(targets, guesses, body, residuals, jacobian, block.matrix is None))
         self._targets.update(zip(block.unknowns, targets, strict=True))
+
+    def _name(self, value: sp.Expr) -> sp.Expr:
+        if value == 0:
+            return value
+        symbol = sp.Symbol(f"named {len(self._kinds):06}")
+        self._kinds[symbol] = kind if (kind := self._kind(value)) in SLOW else MIXED
+        (self._constant_targets if kind == CONSTANT else self._targets)[symbol] = self._lower(value)
+        return symbol
 
     @contextmanager
     def _scope(self, targets: MutableMapping[Any, str]) -> Iterator[list[Assign]]:

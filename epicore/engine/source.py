@@ -149,7 +149,8 @@ class Source:
 
     def _step(self) -> list[str]:
         program, plan = self.program, self.plan
-        shared, body = [], []
+        shared: list[Assign | Solve] = []
+        body: list[Assign | Solve] = []
         for line in program.body:
             once = isinstance(line, Assign) and line.timed and not self._differs_by_point(line)
             (shared if once else body).append(line)
@@ -203,7 +204,8 @@ class Source:
 
     def _module(self) -> str:
         program, plan = self.program, self.plan
-        constants, per_point = [], []
+        constants: list[str] = []
+        per_point: list[str] = []
         for name in plan.swept:
             self._reserve(("swept", name))
         for line in program.constants:

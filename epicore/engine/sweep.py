@@ -10,12 +10,12 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
-import numba
 import numpy as np
 import sympy as sp
 import xarray as xr
 from tqdm import tqdm
 
+from epicore.engine.cache import CONFIG
 from epicore.engine.grid import LANES, Job, run_parts
 from epicore.engine.kernel import SCHEDULE_STRETCH, kernel_for, plan_for
 from epicore.engine.source import STATISTICS
@@ -56,7 +56,7 @@ def sweep(
         samples: How many of the last values to keep, for an orbit diagram.
         stride: The number of steps between samples.
         lyapunov: Whether to compute the largest Lyapunov exponent, per step.
-        threads: How many threads to use; by default one for each core.
+        threads: How many threads to use; by default ``NUMBA_NUM_THREADS``, or one for each core.
         executor: Any `concurrent.futures.Executor` to run on instead, such as Dask's ``client.get_executor()``.
         progress: Whether a sweep that takes over two seconds shows a progress bar.
 
@@ -92,8 +92,7 @@ def sweep(
     axes = [f"initial_{name}" if name in history else name for name in grid]
     if clash := {name for name in axes + job.outputs if (axes + job.outputs).count(name) > 1}:
         raise InputError(f"the result needs the name {clash.pop()!r} for itself. Rename it in the model.")
-    workers = numba.get_num_threads() if _threads_were_set() else numba.config.NUMBA_NUM_THREADS
-    workers = workers if threads is None else count("threads", threads, 1, 4096)
+    workers = CONFIG.NUMBA_NUM_THREADS if threads is None else count("threads", threads, 1, 4096)
     results: dict[str, np.ndarray] = {}
     kernel_for(plan)  # Compiling is not progress.
     bar = tqdm(total=points, unit=" points", delay=2, miniters=0, leave=False, disable=not progress)
@@ -114,11 +113,6 @@ def sweep(
     }
     coordinates = dict(zip(axes, grid.values(), strict=True)) | ({"n": list(job.sampled)} if samples else {})
     return xr.Dataset(variables, coordinates)
-
-
-def _threads_were_set() -> bool:
-    """Asking numba would start its own thread pool, which does not survive a fork."""
-    return bool(getattr(numba.np.ufunc.parallel, "_is_initialized", False))
 
 
 def _tabulated(model: Model, bound: Bound, swept: tuple[str, ...], steps: int) -> Bound:

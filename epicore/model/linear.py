@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from functools import cache
 
 import sympy as sp
@@ -9,7 +10,7 @@ import sympy as sp
 from epicore.errors import InputError
 from epicore.model.system import System
 
-Assignments = list[tuple[sp.Symbol, sp.Expr]]
+Namer = Callable[[sp.Expr], sp.Expr]
 
 
 def cofactors(matrix: sp.Matrix) -> tuple[sp.Matrix, sp.Expr]:
@@ -50,7 +51,7 @@ def explicit(system: System) -> dict[sp.Expr, sp.Expr]:
     solved: dict[sp.Expr, sp.Expr] = {}
     for block in system.blocks:
         names = ", ".join(map(str, block.unknowns))
-        if block.matrix is None:
+        if block.matrix is None or block.vector is None:
             raise InputError(f"the step has no explicit form: it is not linear in {names}.")
         if not has_short_formula(block.matrix):
             raise InputError(f"the explicit form of {names} is too long to write out; runs solve for them numerically.")
@@ -71,34 +72,42 @@ def with_plain_signs(expression: sp.Expr) -> sp.Expr:
     return expression.func(*parts)
 
 
-def cramer(matrix: sp.Matrix, vector: sp.Matrix, prefix: str) -> tuple[Assignments, list[sp.Expr]]:
-    """A solution for floating point, with one division, and the named values that it uses.
+def cramer(matrix: sp.Matrix, vector: sp.Matrix, name: Namer, is_slow: Callable[[sp.Expr], bool]) -> list[sp.Expr]:
+    """A solution for floating point, with one division that depends on the states.
 
     In a compartment model what leaves one state enters another, and the determinant is a difference of nearly
     equal products when the step is long. So each diagonal entry is written as its column's sum plus the transfers
     out, and the cancellation is done here, exactly. Only sums of positive terms are left for the machine.
+
+    `name` gives a symbol for a value that is computed once. `is_slow` says if a value is free of the states.
     """
     size = matrix.rows
     if size == 1:
-        return [], [vector[0] / matrix[0]]
-    named: Assignments = []
-
-    def name(value: sp.Expr) -> sp.Expr:
-        if value != 0:
-            named.append((sp.Symbol(f"{prefix}_{len(named)}"), value))
-        return named[-1][0] if value != 0 else value
-
+        return [vector[0] / matrix[0]]
     short = sp.Matrix(size, size, lambda i, j: 0 if i == j else -name(sp.factor_terms(-matrix[i, j], clear=False)))
-    diagonal = {}
+    vector, sums, diagonal = vector.applyfunc(name), {}, {}
     for j in range(size):
         transfers = [-matrix[i, j] for i in range(size) if i != j]
         column_sum = sp.Add(*map(_distributed, matrix.col(j)))
         if any(term.could_extract_minus_sign() for term in (*transfers, *sp.Add.make_args(column_sum))):
             short[j, j] = name(matrix[j, j])
         else:
-            value = name(column_sum) - sum(short.col(j))
+            sums[j] = name(column_sum)
+            value = sums[j] - sum(short.col(j))
             short[j, j] = name(value)
             diagonal[short[j, j]] = value
+
+    for k in sums if len(sums) == size else ():
+        if is_slow(short[k, k]):
+            # Dividing by this entry costs nothing, so its compartment is bypassed: what enters it is shared out.
+            others, stay = _without(tuple(range(size)), k), name(1 / short[k, k])
+            shares, inflows = (short[others, k] * -stay).applyfunc(name), -short[k, others]
+            smaller = short[others, others] - shares * inflows
+            for place, j in enumerate(others):
+                smaller[place, place] = 0
+                smaller[place, place] = sums[j] + name(sums[k] * stay) * inflows[place] - sum(smaller.col(place))
+            values = [name(x) for x in cramer(smaller, vector[others, 0] + shares * vector[k], name, is_slow)]
+            return [*values[:k], stay * (vector[k] + inflows.dot(values)), *values[k:]]
 
     def without_cancellation(minor: sp.Expr) -> sp.Expr:
         minor = sp.expand(minor)
@@ -107,9 +116,9 @@ def cramer(matrix: sp.Matrix, vector: sp.Matrix, prefix: str) -> tuple[Assignmen
         return _nested(minor, {value: symbol for symbol, value in diagonal.items()})
 
     adjugate, determinant = cofactors(short)
-    numerators = adjugate.applyfunc(without_cancellation) * vector.applyfunc(name)
+    numerators = adjugate.applyfunc(without_cancellation) * vector
     reciprocal = name(1 / without_cancellation(determinant))
-    return named, [_nested(numerator, {}) * reciprocal for numerator in numerators]
+    return [_nested(numerator, {}) * reciprocal for numerator in numerators]
 
 
 def _distributed(expression: sp.Expr) -> sp.Expr:

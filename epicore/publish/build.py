@@ -62,7 +62,7 @@ def _contents(root: Path) -> list[str]:
 
 def _is_live(path: Path) -> bool:
     kinds = [cell.cell_type for cell in read_notebook(path).cells if "live" in tags(cell)]
-    if kinds and (kinds != ["markdown"] or path.stem not in papers.keys()):  # noqa: SIM118
+    if kinds and (kinds != ["markdown"] or path.stem not in papers.keys()):
         raise InputError(f"{path.name} misuses the tag `live`, which is for one Markdown cell of a paper's chapter.")
     return bool(kinds)
 

@@ -6,6 +6,7 @@ def race(rounds, **jobs):
     results, seconds = {}, dict.fromkeys(jobs, float("inf"))
     for _ in range(rounds):
         for name, job in jobs.items():
+            time.sleep(0.05)  # OpenMP's threads go on spinning after a call, and would slow the next job.
             start = time.perf_counter()
             results[name] = job()
             seconds[name] = min(seconds[name], time.perf_counter() - start)
