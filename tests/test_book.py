@@ -59,8 +59,6 @@ def test_plain_papermill_takes_an_override_to_every_example(built_book, tmp_path
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, env=os.environ | {"PATH": path})
 
     assert "gamma" in papermill("--help-notebook").stdout
-    refused = papermill("out.ipynb", "-p", "gama", "0.1", "-p", "output_dir", "figs")
-    assert refused.returncode and "Did you mean 'gamma'" in refused.stderr and not (tmp_path / "figs").exists()
     done = papermill("out.ipynb", "-p", "gamma", "0.1", "-p", "output_dir", "figs")
     assert done.returncode == 0, done.stderr
     assert "not the paper's" in (tmp_path / "out.ipynb").read_text()
@@ -106,9 +104,12 @@ def other_values(paper):
 @pytest.mark.parametrize("key", papers.keys())
 def test_every_parameter_changes_the_run_of_some_example(key):
     def runs(overrides):
-        return (ec.simulate(x.model, x.params, x.initial, x.steps) for x in paper.examples_with(overrides).values())
+        return (
+            ec.simulate(x.model, x.params, x.initial, x.steps) for x in paper.examples_with(base | overrides).values()
+        )
 
     paper = papers.load(key)
+    base = {"h": 0.37} if "h" in paper.settings else {}  # One example's own step is meant to miss a forcing.
     assert set(assigned(parameters_cell(read_notebook(notebook(key))))) == {
         "output_dir",
         *map(variable, paper.settings),

@@ -39,7 +39,7 @@ def test_commands_are_ones_that_epicore_and_make_know():
 def test_the_manual_states_every_limit():
     values = {name: value for name, value in vars(limits).items() if name.isupper()}
     assert [
-        name for name, value in values.items() if not re.search(rf"\| {value:,.0f}\b(?!,)", PAGES["limits.md"])
+        name for name, value in values.items() if not re.search(rf"\| {value:,.0f}(?!,?\d)", PAGES["limits.md"])
     ] == []
 
 

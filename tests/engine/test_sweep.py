@@ -57,8 +57,17 @@ def test_failed_points_are_flagged_and_counted_once():
 def test_the_largest_lyapunov_exponent():
     logistic = ec.sweep(LOGISTIC, {}, {"x": 0.3}, 100_000, {"r": [2.5, 3.2, 4]}, transient=500, lyapunov=True)
     assert_allclose(logistic["lyapunov"], [np.log(0.5), np.log(0.16) / 2, np.log(2)], atol=1e-4)
-    for model, params in [(DELAYED, DELAYED_PARAMS | {"p": np.full(12, 1 / 12)}), (IMPLICIT, SIRS_PARAMS)]:
-        found = ec.sweep(model, params, START, 20_000, {"beta": [params["beta"]]}, transient=2000, lyapunov=True)
+    weekly = ec.Model("x[n+1] = beta*sum(x[n-j]/(1 + x[n-j]), j, 0, 20)/21")
+    for model, params in [(DELAYED, DELAYED_PARAMS), (IMPLICIT, SIRS_PARAMS), (weekly, {"beta": 2})]:
+        found = ec.sweep(
+            model,
+            params,
+            dict.fromkeys(model.states, 1),
+            20_000,
+            {"beta": [params["beta"]]},
+            transient=2000,
+            lyapunov=True,
+        )
         assert found["lyapunov"].item() == pytest.approx(np.log(ec.equilibria(model, params)[-1].radius), abs=2e-4)
 
 

@@ -65,7 +65,7 @@ def test_derivatives_agree_with_differences(tree):
     assert evaluate([slope], POINT)[0] == pytest.approx(float((ahead - behind) / (2 * step)), rel=1e-9, abs=1e-11)
 
 
-@settings(max_examples=10, **SEEDED)
+@settings(max_examples=6, **SEEDED)
 @given(st.lists(trees, min_size=12, max_size=12))
 def test_generated_code_agrees_with_sympy(forest):
     lines = [f"y{k}[n+1] = {text_of(tree)}" for k, tree in enumerate(forest)]

@@ -21,7 +21,6 @@ _RUNS = 200
 _LENGTHS = (20_000, 60_000, 200_000)  # of a diagram's runs
 _DELAYS = 12  # each is compiled
 _SAMPLES = 48
-_SECONDS = 6  # of CPU, after which a diagram is refined no further
 
 
 def threshold_of(file: ModelFile, changes: dict[str, Any] | None = None) -> Any:
@@ -95,8 +94,11 @@ class Diagram:
     crossings: list[float]
 
 
-def bifurcation(file: ModelFile, threshold: Any = None, with_equilibria: bool = True) -> Diagram:
-    """Where runs end up, and the equilibria, as a parameter changes. `threshold` is the file's, if it has one."""
+def bifurcation(file: ModelFile, threshold: Any = None, with_equilibria: bool = True, seconds: float = 6) -> Diagram:
+    """Where runs end up, and the equilibria, as a parameter changes. `threshold` is the file's, if it has one.
+
+    Each half is refined for at most `seconds` of processor time.
+    """
     varied = file.varied or file.transmission
     if not varied:
         raise ec.InputError("the file names no parameter, under [bifurcation] or as `transmission`.")
@@ -122,12 +124,12 @@ def bifurcation(file: ModelFile, threshold: Any = None, with_equilibria: bool = 
     late = np.arange(steps - steps % period, 0.9 * steps, -period, dtype=int)
     late = np.random.default_rng(0).permutation(late)[:_SAMPLES] if len(late) else np.array([steps])
     ends, branches, errors = {}, [], []
-    for x in _coarse_to_fine(grid):
+    for x in _coarse_to_fine(grid, seconds):
         try:
             ends[x] = ec.simulate(file.model, file.params | changes(x), file.initial, steps).iloc[late]
         except FAILURES as error:
             errors.append(error)
-    for x in _coarse_to_fine(grid if is_delay else grid[::4]) if with_equilibria else ():
+    for x in _coarse_to_fine(grid if is_delay else grid[::4], seconds) if with_equilibria else ():
         with suppress(*FAILURES):
             found = ec.equilibria(file.model, file.params | changes(x))
             branches += [(x, sum(point.state[state] for state in observed), bool(point.stable)) for point in found]
@@ -164,11 +166,11 @@ def _settled(file: ModelFile) -> int:
     return next(steps for steps, span in spans.items() if np.allclose(span, spans[_LENGTHS[-1]], 0.005, floor))
 
 
-def _coarse_to_fine(grid: np.ndarray) -> Iterator[float]:
+def _coarse_to_fine(grid: np.ndarray, seconds: float) -> Iterator[float]:
     """The points in an order that covers the range evenly, for as long as there is time."""
     start = time.process_time()
     for done, index in enumerate(sorted(range(len(grid)), key=lambda index: f"{index:016b}"[::-1])):
-        if done >= 2 and time.process_time() - start > _SECONDS:
+        if done >= 2 and time.process_time() - start > seconds:
             return
         yield float(grid[index])
 
