@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from epicore.analysis.symbolic import exact_parameters, in_time
+from epicore.analysis.symbolic import exact_parameters, in_time, substitution
 from epicore.errors import InputError, SolverError
 from epicore.model.expressions import n, name_of
 from epicore.model.functions import equal
@@ -100,7 +100,7 @@ def steady(model: Model, params: Mapping[str, Any] | None) -> list[sp.Expr]:
     for residual in reading(model).system.residuals:
         constant = {x: sp.Symbol(name_of(x)) for x in residual.atoms(sp.Indexed) if name_of(x) in model.states}
         residual = residual.xreplace(constant).xreplace({size: sp.Integer(value) for size, value in sizes.items()})
-        equations.append(map_sums(residual, total).xreplace(values))
+        equations.append(substitution(values)(map_sums(residual, total)))
     if any(equation.has(n) for equation in equations):
         raise InputError("the equations depend on n, so they have no equilibria. `threshold` takes periodic ones.")
     if any(equation.has(sp.zoo, sp.nan, sp.I) for equation in equations):

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from epicore.analysis.elimination import is_rational, reduced, steady
-from epicore.analysis.orbit import block
+from epicore.analysis.orbit import block, imbalance
 from epicore.analysis.roots import Point, bracketed, isolated, searched
 from epicore.analysis.stability import along, check_dimension, floquet, linearised, step_rows
 from epicore.analysis.symbolic import TooLong, in_time
@@ -59,6 +59,8 @@ def equilibria(model: Model, params: Mapping[str, Any]) -> list[Equilibrium]:
         raise InputError(f"{name!r} varies with time, so there are no equilibria. `threshold` takes periodic ones.")
     check_dimension(len(bound.system.past))
     equations, unknowns = steady(model, params), [sp.Symbol(state) for state in model.states]
+    if any(equation.is_number and equation != 0 for equation in equations):
+        return []
     for x in unknowns:
         if not any(equation.has(x) for equation in equations):
             raise InputError(f"{x} only accumulates, so any equilibria form a continuum. Leave it out of the model.")
@@ -70,6 +72,8 @@ def equilibria(model: Model, params: Mapping[str, Any]) -> list[Equilibrium]:
         points, evidence = searched(equations, unknowns), "numeric"
     states = [np.array([float(point[x]) for x in unknowns]) for point in points]
     states = [state for state in states if (state >= 0).all()]
+    # Elimination may cancel a 0/0, such as S*I/N in an empty population, at which the step is undefined.
+    states = [x for x in states if np.isfinite(imbalance(bound.system, along(bound, x[None], np.arange(1)))).all()]
     states.sort(key=lambda state: (np.count_nonzero(state), *-state))
     return [_classified(bound, state, evidence) for state in states]
 

@@ -83,7 +83,7 @@ def disease_free(bound: Bound, infected: Collection[str], period: int, start: np
     if not rows:
         return np.zeros((period, len(system.states)))
     found: list[tuple[bool, bool, np.ndarray]] = []
-    for scale in [0] if start is not None else [0, 9, 6, 3, 5, 4, 2, 1, -3, -1, -2, 7, 8]:
+    for scale in [0] if start is not None else [0, 9, 6, 3, 5, 4, 2, 1, -3, -1, -2, 7, 8, -6, -9]:
         guess = np.zeros((period, len(system.states)))
         guess[:, rows] = 10.0**scale if start is None else start[:, rows]
         orbit, linear = _newton(bound, guess, rows, 1e-15 if start is None else 1e-13)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epicore.analysis.symbolic import exact_parameters, in_time
+from epicore.analysis.symbolic import exact_parameters, in_time, substitution
 from epicore.errors import InputError, SolverError
 from epicore.model import limits
 from epicore.model.calculus import Gradient, evaluate, gradient
@@ -44,10 +44,10 @@ def jacobian(model: Model, params: Mapping[str, Any] | None = None) -> sp.Matrix
     check_dimension(len(system.past))
 
     def differentiate() -> sp.Matrix:
-        rows = _gradients(system)
+        rows, substitute = _gradients(system), substitution(values)
         result = sp.zeros(len(system.past))
         for i, row in enumerate(rows):
-            result[i, :] = sp.Matrix([[row.get(x, sp.S.Zero).xreplace(values) for x in system.past]])
+            result[i, :] = sp.Matrix([[substitute(row.get(x, sp.S.Zero)) for x in system.past]])
         for i, j in enumerate(shifts(system.past), len(rows)):
             result[i, j] = 1
         return result

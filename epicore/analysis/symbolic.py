@@ -1,17 +1,22 @@
 """What the exact analyses share: parameters as exact numbers, and a limit on the time that sympy may take."""
 
 import ctypes
+import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
+from functools import cache
 from numbers import Rational
+from operator import is_
 from typing import Any, TypeVar
 
 import numpy as np
 import sympy as sp
+from sympy.codegen.cfunctions import expm1
 
-from epicore.errors import SolverError
+from epicore.errors import InputError, SolverError
 from epicore.model import limits
+from epicore.model.expressions import bits_of
 from epicore.model.model import Model, reading
 from epicore.model.parameters import named, number, numbers, sizes_of
 
@@ -71,6 +76,35 @@ def _exact(what: str, value: Any) -> sp.Expr:
     if isinstance(value, Rational):
         return sp.Rational(int(value.numerator), int(value.denominator))
     return sp.Rational(repr(number(what, value)))
+
+
+def substitution(values: Mapping[sp.Expr, sp.Expr]) -> Callable[[sp.Expr], sp.Expr]:
+    """Puts values into expressions, once for each subexpression. Unwieldy powers are taken to 50 digits.
+
+    sympy would work out 1.1^(10^12), or 0.9^0.123456789, in one operation that nothing can interrupt.
+    """
+
+    @cache
+    def into(node: sp.Expr) -> sp.Expr:
+        if node in values or node.is_Atom:
+            return values.get(node, node)
+        args = [into(arg) for arg in node.args]
+        if all(map(is_, args, node.args)):
+            return node
+        if node.is_Pow and args[1].is_Rational:
+            size = max(abs(args[1].p), args[1].q)
+            bits = max((bits_of(number) for number in args[0].atoms(sp.Rational)), default=0)
+            unwieldy = size > limits.EXPONENT or size * bits > limits.NUMBER_BITS
+        else:
+            unwieldy = node.func in (sp.exp, expm1) and args[0].is_number and args[0].has(sp.log)
+        value = node.func(*args[:-1], args[-1].evalf(50) if unwieldy else args[-1])
+        if not (unwieldy and value.is_Float):
+            return value
+        if abs(value) > sys.float_info.max:
+            raise InputError(f"with these parameters, {node} overflows.")
+        return sp.Rational(str(value)) if float(value) else sp.S.Zero
+
+    return into
 
 
 def precisely(expression: sp.Expr, values: Mapping[sp.Expr, Any]) -> sp.Expr:

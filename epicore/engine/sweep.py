@@ -77,7 +77,9 @@ def sweep(
     history = histories(bound.system, initial | {state: 0 for state in grid if state in model.states})
     steps, samples, stride = count("steps", steps), count("samples", samples), count("stride", stride, 1)
     transient = count("transient", transient)
-    statistics = [statistics] if isinstance(statistics, str) else statistics
+    statistics = [statistics] if isinstance(statistics, str) else statistics or ()
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError("executor must be a concurrent.futures.Executor. For Dask, pass client.get_executor().")
     kept = tuple(sorted(named("statistic", dict.fromkeys(statistics), STATISTICS, complete=False)))
     if transient > steps or (transient == steps and (kept or lyapunov)):
         raise InputError(f"transient ({transient}) leaves none of the {steps} steps. Take more steps.")

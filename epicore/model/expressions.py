@@ -49,7 +49,7 @@ class Builder:
         value = getattr(self, node.kind)(node, *map(self, node.args))
         if value.is_number and not _is_double(value):
             raise node.token.error("this is not a finite real number. Look for an overflow or a division by zero.")
-        if _bits(value.as_coeff_Mul()[0]) > limits.NUMBER_BITS:
+        if bits_of(value.as_coeff_Mul()[0]) > limits.NUMBER_BITS:
             raise node.token.error("this constant has too many digits. Give it as a parameter.")
         return value
 
@@ -171,7 +171,7 @@ def _is_double(value: sp.Expr) -> bool:
         return False
 
 
-def _bits(number: sp.Expr) -> int:
+def bits_of(number: sp.Expr) -> int:
     return max(number.p.bit_length(), number.q.bit_length()) if number.is_Rational else 0
 
 
@@ -180,7 +180,7 @@ def _check_power(node: Node, base: sp.Expr, exponent: sp.Expr) -> None:
     size = abs(float(exponent if exponent.is_number else exponent.as_coeff_Add()[0]))
     if size > limits.EXPONENT:
         raise node.token.error(f"an exponent is limited to {limits.EXPONENT:,}. Give a larger one as a parameter.")
-    if size * max(map(_bits, base.atoms(sp.Rational)), default=0) > limits.NUMBER_BITS:
+    if size * max(map(bits_of, base.atoms(sp.Rational)), default=0) > limits.NUMBER_BITS:
         raise node.token.error("this power has too many digits. Give its base as a parameter.")
 
 

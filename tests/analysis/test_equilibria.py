@@ -142,6 +142,19 @@ def test_a_continuum_is_reported(flows):
         ec.equilibria(ec.Flows(flows).discretize(), {"h": 1})
 
 
+def test_powers_of_parameters_are_not_worked_out_exactly():
+    model = ec.Model("x[n+1] = b^a*exp(a*log(b))*x[n]/(1 + x[n])")
+    for a, b in [(0.7312345678912345, 2.3456789), (1e12, 1 + 2.0**-40)]:
+        assert_allclose(states(model, {"a": a, "b": Fraction(b)}).ravel(), [0, b ** (2 * a) - 1])
+    with pytest.raises(ec.InputError, match="overflow"):
+        states(model, {"a": 1e12, "b": 1.1})
+
+
+def test_no_equilibrium_at_all():
+    assert not len(states("x[n+1] = x[n] + 1"))
+    assert not len(states(sirs("beta*S*I/(S + I + R)").discretize(), SIRS_PARAMS | {"Lambda": 0}))
+
+
 def test_coefficients_must_be_constant():
     with pytest.raises(ec.InputError, match="'beta' varies with time"):
         ec.equilibria(DELAYED, DELAYED_PARAMS | {"beta": ec.Periodic([1, 2])})

@@ -32,6 +32,10 @@ def test_the_jacobian_through_an_implicit_step():
     assert_allclose(np.array(ec.jacobian(IMPLICIT).xreplace(values), float), differences(step, point), atol=1e-8)
 
 
+def test_a_delay_of_a_year():
+    assert ec.jacobian(DELAYED, DELAYED_PARAMS | {"p": np.full(366, 1 / 366)}).shape == (368, 368)
+
+
 def test_symbolic_entries_and_an_open_delay():
     model, (a, b) = ec.Model("x[n+1] = sum(p[j]*x[n-j]^2, j)"), sp.symbols("a b")
     assert ec.jacobian(model, {"p": [a, b]}) == sp.Matrix([[2 * a * at("x"), 2 * b * at("x", -1)], [1, 0]])

@@ -104,6 +104,7 @@ def test_subnormal_numbers_are_back_afterwards():
         ({"statistics": ["median"]}, "unknown statistic"),
         ({"transient": 11}, "leaves none"),
         ({"samples": 7, "stride": 2}, "do not fit"),
+        ({"executor": "dask"}, "get_executor"),
         ({"threads": 0}, "threads"),
     ],
 )

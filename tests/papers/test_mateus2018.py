@@ -37,7 +37,7 @@ REPRODUCED = {
     *(f"figure-{number}" for number in "1234567"),
     *(f"RD-extinction-{size}" for size in (4, 1, 0.5)),
     *(f"RD-permanence-{size}" for size in (2, 1, 0.5)),
-    *("RC-extinction", "RC-permanence", "exponential-denominator", "closer-than-euler", "measles-I0"),
+    *("RC-extinction", "RC-permanence", "exponential-denominator", "measles-I0"),
 }
 
 
@@ -221,7 +221,9 @@ def ledger():
 
 def test_every_verdict(ledger):
     expected = dict.fromkeys(DIFFERS, "differs") | dict.fromkeys(REPRODUCED, "reproduced")
-    assert {id: claim.verdict for id, claim in ledger.items()} == expected | {"closer-than-zhang": "unchecked"}
+    assert {id: claim.verdict for id, claim in ledger.items()} == expected | dict.fromkeys(
+        ("closer-than-euler", "closer-than-zhang"), "unchecked"
+    )
     assert all(ledger[id].note for id in DIFFERS)
     assert {id for id, claim in ledger.items() if claim.headline} == {"theorem-5-counterexample", "figure-8"}
 

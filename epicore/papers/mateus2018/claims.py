@@ -181,14 +181,13 @@ def figures(examples: Mapping[str, Example]) -> Iterator[Claim]:
         exact = reference(SEASONAL, example, 40)
         errors = [[largest_error(scheme(example, h), exact) for scheme in (in_time, euler)] for h in STEP_SIZES]
         wins.append(sum(nsfd < forward for nsfd, forward in errors))
-    yield outcome(
-        "closer-than-euler",
-        "Figure 4",
-        "NSFD follows the ODE more closely than Euler",
-        f"at {wins[0]} of 3 steps from a large outbreak, and at {wins[1]} from a small one",
-        len(STEP_SIZES) in wins,
-        note="It depends on the initial values, which are not given.",
-    )
+    claim = "closer-than-euler", "Figure 4", "NSFD follows the ODE more closely than Euler"
+    found = f"at {wins[0]} of 3 steps from a large outbreak, and at {wins[1]} from a small one"
+    holds = {count == len(STEP_SIZES) for count in wins}
+    if len(holds) == 1:
+        yield outcome(*claim, found, holds.pop(), if_differs="The initial values are not given, and may explain it.")
+    else:
+        yield unchecked(*claim, f"It depends on the initial values, which are not given: it holds {found}.")
     yield unchecked(
         "closer-than-zhang",
         "Figures 2 and 3",
