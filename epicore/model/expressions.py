@@ -6,6 +6,7 @@ from functools import lru_cache, reduce
 from typing import Any
 
 import sympy as sp
+from sympy.polys import polyconfig
 from sympy.printing.str import StrPrinter
 
 from epicore.model import limits
@@ -13,6 +14,10 @@ from epicore.model.functions import COMPARE, FUNCTIONS, NAMES, Comparison
 from epicore.model.syntax import Node, Token
 
 n = sp.Symbol("n")
+
+# sympy guesses a polynomial's factors from 3 random points. In many variables, 1 guess in 40 can be wrong, and then
+# take many minutes to refute. More points change no result.
+polyconfig.setup("EEZ_NUMBER_OF_CONFIGS", 14)
 
 
 @lru_cache(maxsize=2**16)

@@ -5,6 +5,8 @@ import pytest
 import sympy as sp
 from numpy.testing import assert_allclose
 from scipy.optimize import fsolve
+from sympy.core.random import seed as sympy_seed
+from sympy.polys import factortools
 
 import epicore as ec
 from epicore.model import limits
@@ -160,3 +162,14 @@ def test_coefficients_must_be_constant():
         ec.equilibria(DELAYED, DELAYED_PARAMS | {"beta": ec.Periodic([1, 2])})
     with pytest.raises(ec.InputError, match="depend on n"):
         states("x[n+1] = x[n]/2 + sin(n)")
+
+
+def test_factoring_does_not_set_out_from_a_wrong_guess(monkeypatch):
+    """x² − yz splits at many small points. In nine variables such a guess stalls a notebook."""
+    lift, guesses = factortools.dmp_zz_wang_hensel_lifting, set()
+    monkeypatch.setattr(factortools, lift.__name__, lambda f, H, *rest: guesses.add(len(H)) or lift(f, H, *rest))
+    x, y, z = sp.symbols("x y z")
+    for seed in range(60):
+        sympy_seed(seed)
+        sp.Poly((x**2 - y * z) * (x + y + z + 9)).factor_list()
+    assert guesses == {2}

@@ -89,7 +89,7 @@ def _scheme() -> Iterator[Claim]:
     yield formula("equation-4.2", "Equations (3.2), (3.3), (4.2), (5.2)", "the step, rearranged", rearranged, step)
     yield formula("proposition-3.1-step", "Proof of Proposition 3.1", "S[n+1] in closed form", thesis.next_S(v), S1)
 
-    total = sp.factor(sp.Add(*step).subs({v["mu2"]: v["mu1"], v["mu3"]: v["mu1"]}))
+    total = tidy(sp.Add(*step).subs({v["mu2"]: v["mu1"], v["mu3"]: v["mu1"]}))
 
     def remark(power: int) -> sp.Expr:
         return thesis.S0(v) * (1 - Pi1**-power) + (S + I + R) / Pi1**power
