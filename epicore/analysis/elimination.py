@@ -46,10 +46,10 @@ def equilibrium_polynomial(model: Model, state: str, params: Mapping[str, Any] |
         # Sums and functions of parameters are just coefficients.
         opaque = {part: sp.Dummy() for part in equation.atoms(sp.Sum, sp.Function, sp.Indexed) if not part.has(x)}
         numerator = _numerator(equation.xreplace(opaque))
-        _, reduced = sp.Poly(numerator, x).terms_gcd()[1].primitive()
-        reduced = -reduced if reduced.LC().could_extract_minus_sign() else reduced
+        _, result = sp.Poly(numerator, x).terms_gcd()[1].primitive()
+        result = -result if result.LC().could_extract_minus_sign() else result
         back = {dummy: part for part, dummy in opaque.items()}
-        return sp.Poly([coefficient.xreplace(back) for coefficient in reduced.all_coeffs()], x)
+        return sp.Poly([coefficient.xreplace(back) for coefficient in result.all_coeffs()], x)
 
     return in_time("the equilibrium polynomial", polynomial)
 
@@ -96,11 +96,11 @@ def steady(model: Model, params: Mapping[str, Any] | None) -> list[sp.Expr]:
             return write_out(term, j, low, high)
         return sp.Sum(term, (j, low, high)) if term.has(j) else term * (high - low + 1)
 
-    equations = []
+    equations, substitute = [], substitution(values)
     for residual in reading(model).system.residuals:
         constant = {x: sp.Symbol(name_of(x)) for x in residual.atoms(sp.Indexed) if name_of(x) in model.states}
         residual = residual.xreplace(constant).xreplace({size: sp.Integer(value) for size, value in sizes.items()})
-        equations.append(substitution(values)(map_sums(residual, total)))
+        equations.append(substitute(map_sums(residual, total)))
     if any(equation.has(n) for equation in equations):
         raise InputError("the equations depend on n, so they have no equilibria. `threshold` takes periodic ones.")
     if any(equation.has(sp.zoo, sp.nan, sp.I) for equation in equations):

@@ -10,7 +10,7 @@ import sympy as sp
 from epicore.analysis.elimination import is_rational, reduced, steady
 from epicore.analysis.orbit import block, imbalance
 from epicore.analysis.roots import Point, bracketed, isolated, searched
-from epicore.analysis.stability import along, check_dimension, floquet, linearised, step_rows
+from epicore.analysis.stability import STEEP, along, check_dimension, floquet, linearised, step_rows
 from epicore.analysis.symbolic import TooLong, in_time
 from epicore.errors import InputError
 from epicore.model import limits
@@ -80,8 +80,8 @@ def equilibria(model: Model, params: Mapping[str, Any]) -> list[Equilibrium]:
 
 def _by_elimination(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> tuple[list[Point] | None, str]:
     rational = all(is_rational(equation, unknowns) for equation in equations)
-    constants = {c for equation in equations for c in equation.atoms(sp.Function, sp.Pow, sp.NumberSymbol)}
     if rational:
+        constants = {c for equation in equations for c in equation.atoms(sp.Function, sp.Pow, sp.NumberSymbol)}
         # A constant such as exp(-1/10) is replaced by a fraction that is within 1e-40 of it.
         fractions = {c: sp.Rational(str(c.evalf(40))) for c in constants if c.is_number}
         equations = [equation.xreplace(fractions) for equation in equations]
@@ -106,6 +106,6 @@ def _classified(bound: Bound, state: np.ndarray, evidence: str) -> Equilibrium:
     empty = {name for name, value in named_state.items() if value == 0}
     solved_for = {name_of(x) for part in system.blocks if part.matrix is None for x in part.unknowns}
     leaving = rows[0][block(system, empty & solved_for)[0]][:, block(system, empty)[1]]
-    jumps = (leaving < -1e-12 * np.abs(leaving).max(initial=0)).any() or np.abs([*new.flat, *old.flat]).max() > 1e40
+    jumps = (leaving < -1e-12 * np.abs(leaving).max(initial=0)).any() or np.abs([*new.flat, *old.flat]).max() > STEEP
     radius = np.inf if jumps else float(abs(eigenvalues[0]))
     return Equilibrium(named_state, eigenvalues, radius, radius < 1 - 1e-12, evidence)

@@ -18,6 +18,8 @@ from epicore.model.model import Model, reading, sized
 from epicore.model.parameters import Bound
 from epicore.model.system import System
 
+STEEP = 1e40  # Anything beyond comes from an infinite slope, which `linearised` makes finite.
+
 
 def jacobian(model: Model, params: Mapping[str, Any] | None = None) -> sp.Matrix:
     """The Jacobian of the step, as a sympy matrix.

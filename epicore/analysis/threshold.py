@@ -12,15 +12,13 @@ import sympy as sp
 from scipy.optimize import brentq
 
 from epicore.analysis.orbit import block, disease_free, imbalance, period_of
-from epicore.analysis.stability import along, floquet, linearised, step_rows
+from epicore.analysis.stability import STEEP, along, floquet, linearised, step_rows
 from epicore.engine.simulate import trajectory
 from epicore.errors import InputError, SolverError
 from epicore.model.expressions import name_of
 from epicore.model.model import Model
 from epicore.model.parameters import Bound, Periodic, bind, check_output, histories, named
 from epicore.model.system import System
-
-_LARGEST = 1e40  # R0; anything beyond comes from an infinite slope
 
 
 @dataclass(frozen=True)
@@ -95,7 +93,7 @@ def threshold(
     def log_multiplier(share: float) -> float:
         new, old = linearised(system, with_share(share))
         growth = step_rows(new, old)[:, rows][:, :, columns]
-        if not np.isfinite(growth).all() or np.abs(growth).max() > _LARGEST or _past_pole(new, without):
+        if not np.isfinite(growth).all() or np.abs(growth).max() > STEEP or _past_pole(new, without):
             return math.inf
         multipliers, scale = floquet(growth, past)
         return math.log(radius) + scale if (radius := np.abs(multipliers).max()) else -math.inf
@@ -116,7 +114,7 @@ def _divisor(log_multiplier: Callable[[float], float], multiplier: float, transm
         return math.inf if multiplier > 1 else 0.0
     near, far = 1.0, 0.5 if multiplier > 1 else 2.0
     while (log_multiplier(far) > 0) == (multiplier > 1):
-        if not 1 / _LARGEST < far < _LARGEST:
+        if not 1 / STEEP < far < STEEP:
             return math.inf if multiplier > 1 else 0.0
         near, far = far, far * far
     exponent = brentq(
@@ -156,7 +154,7 @@ def _check_invariant(system: System, values: Mapping, halved: Mapping, infected:
         raise InputError("a transmission parameter acts even without infection. List only those of new infections.")
     feeding = np.abs(step_rows(new, old)[:, rows]).max(axis=(0, 1)) > 1e-12
     feeding[columns] = False
-    if feeding.any() and np.abs(np.hstack([new.ravel(), old.ravel()])).max() < _LARGEST:
+    if feeding.any() and np.abs(np.hstack([new.ravel(), old.ravel()])).max() < STEEP:
         raise InputError(f"{name_of(system.past[feeding.argmax()])} feeds the infected states. List it among them.")
 
 

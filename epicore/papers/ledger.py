@@ -101,7 +101,7 @@ def formula(id: str, where: str, name: str, printed: Any, derived: Any, **remark
     return outcome(id, where, name, computed, not left, evidence="exact", **remarks)
 
 
-def _expands_to_zero(expression: sp.Expr) -> bool:
+def expands_to_zero(expression: sp.Expr) -> bool:
     """A sparse ring is many times faster than `expand`, but takes only polynomials in plain symbols."""
     if not expression.has(sp.Float):
         with suppress(ValueError):
@@ -112,7 +112,7 @@ def _expands_to_zero(expression: sp.Expr) -> bool:
 
 def _simplified(gap: sp.Expr) -> sp.Expr:
     gap = sp.together(gap)
-    if _expands_to_zero(sp.numer(gap)):
+    if expands_to_zero(sp.numer(gap)):
         return sp.S.Zero
     return sp.factor(gap) if gap.is_rational_function() else sp.simplify(gap)
 

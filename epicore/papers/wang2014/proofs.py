@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 import epicore as ec
-from epicore.papers.ledger import Claim, formula, outcome
+from epicore.papers.ledger import Claim, expands_to_zero, formula, outcome
 from epicore.papers.wang2014 import algebra
 from epicore.papers.wang2014.algebra import NOW, I, R, S, y
 from epicore.papers.wang2014.formulas import Formulas, total
@@ -91,7 +91,7 @@ def _linearisation() -> Iterator[Claim]:
     u, v, w = sp.symbols("u v w")
     derived = J * sp.Matrix([u, v, w])
     printed = (u - f.R0 * f.removal * f.growth * v) / (1 + mu)
-    mended = _numerator(printed + gamma * derived[2] / (1 + mu) - derived[0]) == 0
+    mended = _vanishes(printed + gamma * derived[2] / (1 + mu) - derived[0])
     cause = "It lacks the term γw(n+1) of (25), and is right with it. The eigenvalues and Theorem 4 stand."
     yield _identity(
         "eq28-S", "(28)", "the linearised step of S", printed, derived[0], if_differs=cause if mended else ""
@@ -163,7 +163,7 @@ def _lyapunov_V() -> Iterator[Claim]:
         bracket = -mu * ratio - gamma * dR * (F / (F - F_star) - S_star**2 / (F_star * dS))
         return volterra - common * squares + F_star / S_star**2 * dS * (1 - F_star / F) * bracket
 
-    mended = _numerator(eq52(1, S_star**2 / F_star) - eq50) == 0
+    mended = _vanishes(eq52(1, S_star**2 / F_star) - eq50)
     cause = "It is right with k for k² in the first term, and with μS*²/F(S*), as in (H3), for μF(S*)/S*². "
     yield _identity(
         "eq52",
@@ -175,15 +175,13 @@ def _lyapunov_V() -> Iterator[Claim]:
     )
 
 
-def _numerator(expression: sp.Expr) -> Any:
-    """Expanded as a sparse polynomial, which is many times faster here than `expand` or `cancel`."""
-    ring = sp.ring(sorted(expression.free_symbols, key=str), sp.QQ)[0]
-    return ring.from_expr(expression.as_numer_denom()[0])
+def _vanishes(expression: sp.Expr) -> bool:
+    return expands_to_zero(expression.as_numer_denom()[0])
 
 
 def _identity(id: str, where: str, name: str, printed: sp.Expr, derived: sp.Expr, **remarks: Any) -> Claim:
     """As `formula`, for rational expressions in many symbols."""
-    same = _numerator(printed - derived) == 0
+    same = _vanishes(printed - derived)
     computed = "identical to the derived form" if same else "not identical to the derived form"
     return outcome(id, where, name, computed, same, evidence="exact", **remarks)
 
