@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal, InvalidOperation
 from typing import Any, Literal
 
@@ -15,13 +15,28 @@ from epicore.errors import InputError
 Evidence = Literal["exact", "numeric"]
 Verdict = Literal["reproduced", "differs", "unchecked"]
 VERDICTS: tuple[Verdict, ...] = ("reproduced", "differs", "unchecked")
+Grade = Literal["conclusion", "proof", "slip"]
+GRADES: tuple[Grade, ...] = ("conclusion", "proof", "slip")
+
+
+@dataclass(frozen=True)
+class Cause:
+    """The root of one or more differences: a title, and an explanation that says what survives. Both stand alone.
+
+    The grade is a judgement. `conclusion`: a stated result is false. `proof`: a step needs repair, and the result
+    stands. `slip`: a misprint or rounding.
+    """
+
+    grade: Grade
+    title: str
+    explanation: str
 
 
 @dataclass(frozen=True)
 class Claim:
     """One entry of the ledger. Its text is plain Unicode, fit for a terminal.
 
-    `headline` is one sentence for the opening of the findings page; only a claim that differs keeps it.
+    `maths` holds a printed formula and, if it differs, the gap from the derived one.
     """
 
     id: str
@@ -31,11 +46,21 @@ class Claim:
     verdict: Verdict
     evidence: Evidence
     note: str = ""
-    headline: str = ""
+    cause: Cause | None = None
+    maths: tuple[Any, ...] = ()
 
     def record(self, paper: str) -> dict[str, str]:
         """The entry as `epicore check --json` prints it."""
-        return {"paper": paper} | {name: text for name, text in vars(self).items() if name != "headline"}
+        entry = {"paper": paper} | {name: text for name, text in vars(self).items() if isinstance(text, str)}
+        if self.cause:
+            note = f"{self.note} {self.cause.explanation}".strip()
+            entry |= {"note": note, "grade": self.cause.grade, "cause": self.cause.title}
+        return entry
+
+    def for_page(self, paper: str) -> dict[str, str]:
+        """The entry as ledger.json holds it: with its cause's explanation as `headline`, and its formulas in LaTeX."""
+        typeset = zip(("printed_tex", "difference_tex"), map(sp.latex, self.maths), strict=False)
+        return self.record(paper) | {"headline": self.cause.explanation if self.cause else ""} | dict(typeset)
 
 
 def read_printed(printed: str) -> Decimal:
@@ -71,15 +96,16 @@ def outcome(
     evidence: Evidence = "numeric",
     note: str = "",
     if_differs: str = "",
+    cause: Cause | None = None,
     headline: str = "",
 ) -> Claim:
     """A statement that a calculation bears out or not.
 
-    `if_differs` gives the likely cause and says whether the conclusion survives. It joins `note` only when needed.
+    `if_differs` and `cause` are kept only if it does not. The first is for what the cause leaves unsaid of this entry.
     """
     if holds:
         return Claim(id, where, printed, computed, "reproduced", evidence, note)
-    return Claim(id, where, printed, computed, "differs", evidence, f"{note} {if_differs}".strip(), headline)
+    return Claim(id, where, printed, computed, "differs", evidence, f"{note} {if_differs}".strip(), cause)
 
 
 def number(id: str, where: str, printed: str, computed: Any, **remarks: Any) -> Claim:
@@ -93,12 +119,16 @@ def number(id: str, where: str, printed: str, computed: Any, **remarks: Any) -> 
 
 def formula(id: str, where: str, name: str, printed: Any, derived: Any, **remarks: Any) -> Claim:
     """A printed expression or matrix against the derived one. `name` says in words what it is."""
-    gaps = [_simplified(gap) for gap in sp.Matrix([printed]) - sp.Matrix([derived])]
-    left = [str(gap) for gap in gaps if gap != 0]
-    difference = ", ".join(left)
-    unequal = f"printed − derived = {difference}" if len(difference) <= 80 else "not identical to the derived form"
-    computed = unequal if left else "identical to the derived form"
-    return outcome(id, where, name, computed, not left, evidence="exact", **remarks)
+    gaps = (sp.Matrix([printed]) - sp.Matrix([derived])).applyfunc(_simplified)
+    if not gaps.values():
+        return replace(
+            outcome(id, where, name, "identical to the derived form", True, evidence="exact", **remarks),
+            maths=(printed,),
+        )
+    gap = gaps[0] if len(gaps) == 1 else gaps
+    text = str(gaps[0] if len(gaps) == 1 else gaps.tolist()).replace("**", "^")
+    claim = outcome(id, where, name, f"printed − derived = {text}", False, evidence="exact", **remarks)
+    return replace(claim, maths=(printed, gap))
 
 
 def expands_to_zero(expression: sp.Expr) -> bool:

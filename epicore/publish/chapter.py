@@ -22,10 +22,22 @@ from epicore.papers.paper import Example, Paper, Setting
 from epicore.publish.figures import Data, figure_files, file_stem
 from epicore.publish.outputs import check_folder, save
 from epicore.publish.settings import assigned, convert, variable
-from epicore.publish.style import apply_style
+from epicore.publish.style import COLOURS, WIDTH, apply_style, panels, plot_states
 from epicore.publish.tables import escape, ledger_html
 
-__all__ = ["Chapter", "escape", "open_chapter", "say", "show", "tex"]
+__all__ = [
+    "COLOURS",
+    "WIDTH",
+    "Chapter",
+    "Setting",
+    "escape",
+    "open_chapter",
+    "panels",
+    "plot_states",
+    "say",
+    "show",
+    "tex",
+]
 
 _PACKAGES = ("epicore", "numpy", "scipy", "sympy", "numba", "pandas", "matplotlib")
 
@@ -95,7 +107,7 @@ class Chapter:
         """Check the paper's claims, always at its own values. Show them, and save them as ledger.json."""
         if self.paper is None:
             raise InputError(f"{self.key} has no paper, and so no ledger.")
-        records = [claim.record(self.key) | {"headline": claim.headline} for claim in self.paper.claims({})]
+        records = [claim.for_page(self.key) for claim in self.paper.claims({})]
         save({self.output_dir: {"ledger.json": json.dumps(records, indent=1, ensure_ascii=False).encode()}})
         if self.overrides:
             say("The ledger is computed at the paper's own values, whatever this run changed.")
