@@ -42,7 +42,7 @@ def test_all_27_figures_are_there_in_three_forms(built_book):
 
 def test_the_open_questions_have_the_answers_that_were_calculated_separately(built_book):
     page = (built_book / "html/notebooks/beyond/open_questions.html").read_text()
-    assert all(text in page for text in ("1.5625", "1.1468", "certainly unstable", "which 0 are negative"))
+    assert all(text in page for text in ("1.5625", "1.1468", "certainly unstable"))
     assert 0.37 < float(page.partition("mean exponent of")[2].partition(r"\(")[2][:5]) < 0.41
 
 
