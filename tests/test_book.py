@@ -70,12 +70,13 @@ def test_plain_papermill_takes_an_override_to_every_example(built_book, tmp_path
 
 def test_check_repeats_the_ledger_of_the_book(built_book):
     printed = subprocess.run([BIN / "epicore", "check", "--json"], capture_output=True, text=True, check=True).stdout
+    for_pages = {"headline", "printed_tex", "difference_tex"}
     kept = [
         entry
         for key in papers.keys()
         for entry in json.loads((built_book / "figures" / key / "ledger.json").read_bytes())
     ]
-    assert json.loads(printed) == [{name: text for name, text in entry.items() if name != "headline"} for entry in kept]
+    assert json.loads(printed) == [{name: entry[name] for name in entry.keys() - for_pages} for entry in kept]
 
 
 def other_values(paper):

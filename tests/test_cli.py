@@ -104,7 +104,8 @@ def test_check_gives_every_papers_entries_as_json(two_papers, capsys):
     assert cli.main(["check", "--json"]) == 0
     entries = json.loads(capsys.readouterr().out)
     assert [entry["paper"] for entry in entries] == ["one2001"] * 3 + ["two2002"] * 3
-    assert list(entries[1]) == ["paper", "id", "where", "printed", "computed", "verdict", "evidence", "note"]
+    assert list(entries[0]) == ["paper", "id", "where", "printed", "computed", "verdict", "evidence", "note"]
+    assert list(entries[1]) == [*entries[0], "grade", "cause"]
     assert entries[1]["verdict"] == "differs"
 
 

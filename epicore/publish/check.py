@@ -4,11 +4,11 @@ import json
 import sys
 import textwrap
 from contextlib import redirect_stdout
-from itertools import groupby
+from itertools import chain, groupby
 
 from epicore import papers
 from epicore.publish.processes import RunError, in_parallel, last_words, run_python
-from epicore.publish.tables import Records, totals
+from epicore.publish.tables import Records, grouped, totals
 
 
 def records(key: str | None = None) -> list[dict[str, str]]:
@@ -27,20 +27,20 @@ def _from_process(key: str) -> list[dict[str, str]]:
 
 
 def as_text(entries: Records, width: int) -> str:
-    """Each entry's verdict and place, with the printed and recomputed values under it."""
+    """Each paper's entries, those of one cause together, with the printed and recomputed values under each."""
     lines = []
     for key, group in groupby(entries, lambda record: record["paper"]):
         part = list(group)
-        lines += [f"{key}, {totals(part)}", ""]
-        for record in part:
+        lines += [*textwrap.wrap(f"{key}, {totals(part)}", width), ""]
+        for record in chain.from_iterable(grouped(part)):
             evidence = f", {record['evidence']}" if record["computed"] else ""
             lines.append(f"  {record['verdict']:<11} {record['where']} [{record['id']}{evidence}]")
-            for field in ("printed", "computed", "note"):
+            for field in ("printed", "computed", "grade", "cause", "note"):
                 lines += textwrap.wrap(
-                    record[field], width, initial_indent=f"    {field:<10}", subsequent_indent=" " * 14
+                    record.get(field, ""), width, initial_indent=f"    {field:<10}", subsequent_indent=" " * 14
                 )
         lines.append("")
-    return "\n".join([*lines, f"In all, {totals(entries)}"])
+    return "\n".join([*lines, *textwrap.wrap(f"In all, {totals(entries)}", width)])
 
 
 if __name__ == "__main__":

@@ -4,15 +4,16 @@ import json
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 from papermill.translators import PythonTranslator
 
 import epicore
 from epicore.errors import unknown_name
-from epicore.papers.ledger import VERDICTS
+from epicore.papers.ledger import GRADES
 from epicore.publish.pages import Page
 from epicore.publish.runner import parameters_cell
-from epicore.publish.tables import escape, ledger_html, totals
+from epicore.publish.tables import cause_id, causes, escape, grouped, kind, ledger_html, marked_up, totals
 
 Pages = Sequence[Page]
 
@@ -31,17 +32,30 @@ def _totals(pages: Pages) -> Iterator[str]:
 
 
 def _scoreboard(pages: Pages) -> Iterator[str]:
-    yield f"| Paper | {' | '.join(verdict.capitalize() for verdict in VERDICTS)} |\n| --- | --: | --: | --: |"
+    yield "| Paper | Claims | Reproduced | Unchecked | Differ | Causes: conclusion | proof | slip |"
+    yield "| --- |" + " --: |" * 7
     for page in pages:
-        if counts := Counter(record["verdict"] for record in page.ledger):
-            yield f"| {{cite:t}}`{page.name}` | {' | '.join(str(counts[verdict]) for verdict in VERDICTS)} |"
+        if verdicts := Counter(record["verdict"] for record in page.ledger):
+            counts = [verdicts.total(), *(verdicts[verdict] for verdict in ("reproduced", "unchecked", "differs"))]
+            counts += [causes(page.ledger)[grade] for grade in GRADES]
+            yield f"| {{cite:t}}`{page.name}` | {' | '.join(map(str, counts))} |"
 
 
-def _headlines(pages: Pages) -> Iterator[str]:
+def _findings(grade: str, pages: Pages) -> Iterator[str]:
+    """Each cause of one grade, with its explanation and a link to its entries on the same page."""
     for page in pages:
-        if found := [record for record in page.ledger if record["headline"]]:
-            yield f"\n**{{cite:t}}`{page.name}`** ([chapter](/{page.path}))\n"
-            yield from (f"- {escape(record['headline'])} *({escape(record['where'])})*" for record in found)
+        if found := [group[0] for group in grouped(page.ledger) if kind(group[0]) == grade]:
+            yield f"\n{{cite:t}}`{page.name}` ([chapter](/{page.path}))\n\n<ul>"
+            for record in found:
+                title = f'<a href="#{cause_id(record)}"><strong>{marked_up(record["cause"])}</strong></a>'
+                yield f"<li><p>{title}. {marked_up(record['headline'])}</p></li>"
+            yield "</ul>\n"
+
+
+def _leads(pages: Pages) -> Iterator[str]:
+    for page in pages:
+        if titles := [escape(group[0]["cause"]) for group in grouped(page.ledger) if kind(group[0]) == "conclusion"]:
+            yield f"- {{cite:t}}`{page.name}`: {'. '.join(titles)}."
 
 
 def _ledgers(pages: Pages) -> Iterator[str]:
@@ -78,14 +92,17 @@ def _parameters(pages: Pages) -> Iterator[str]:
 
 def _api(_: Pages) -> Iterator[str]:
     for name in epicore.__all__:
-        kind, options = ("class", "   :members:\n") if isinstance(getattr(epicore, name), type) else ("function", "")
-        yield f"```{{eval-rst}}\n.. auto{kind}:: epicore.{name}\n{options}```\n"
+        role, options = ("class", "   :members:\n") if isinstance(getattr(epicore, name), type) else ("function", "")
+        yield f"```{{eval-rst}}\n.. auto{role}:: epicore.{name}\n{options}```\n"
 
 
 _PARTS: dict[str, Callable[[Pages], Iterator[str]]] = {
     "totals": _totals,
     "scoreboard": _scoreboard,
-    "headlines": _headlines,
+    "headlines": partial(_findings, "conclusion"),
+    "proofs": partial(_findings, "proof"),
+    "slips": partial(_findings, "slip"),
+    "leads": _leads,
     "ledgers": _ledgers,
     "gallery": _gallery,
     "parameters": _parameters,

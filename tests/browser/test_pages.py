@@ -1,6 +1,7 @@
 """Every page of the built book, as a reader meets it."""
 
 import io
+import json
 import re
 from functools import cache
 from pathlib import Path
@@ -118,6 +119,20 @@ def test_search_finds_lyapunov(browser, site):
         page.locator("#search-results a[href*='notebooks/wang2014']").first.click()
         page.wait_for_url("**/wang2014.html*")
         assert "Lyapunov" in page.locator("article").inner_text()
+        assert page.problems == []
+
+
+def test_the_ledger_is_filtered_by_grade_and_by_words_and_a_finding_opens_its_entries(browser, site, html):
+    entries = [entry for path in html.parent.glob("figures/*/ledger.json") for entry in json.loads(path.read_bytes())]
+    with visit(browser, site, "book/findings.html") as page:
+        shown = page.locator(".ledger tbody:visible")
+        page.select_option(".ledger-filter select", "slip")
+        assert shown.count() == sum(entry.get("grade") == "slip" for entry in entries) > 0
+        page.fill(".ledger-filter input", "12.6765")
+        assert shown.count() == 1 and "Example 5.6" in shown.inner_text()
+        link = page.locator("#proofs-that-need-a-repair li a").first
+        link.click()
+        page.locator(f"{link.get_attribute('href')} tbody").first.wait_for()
         assert page.problems == []
 
 

@@ -11,12 +11,13 @@ from epicore.papers import ledger
 from epicore.papers.paper import Example, Paper, Setting
 
 ROOT = Path(__file__).parents[2]
+DOUBLED = ledger.Cause("conclusion", "R_D is <halved>", "Not *0.7*.")
 
 
 def claims(overrides):
     gamma = overrides.get("gamma", 0.5)
     yield ledger.number("rate", "Example 1", "0.5", gamma)
-    yield ledger.number("twice", "Table <b>2</b>", "0.7", 2 * gamma, if_differs="A & B.", headline="Not *0.7*.")
+    yield ledger.number("twice", "Table <b>2</b>", "0.7", 2 * gamma, if_differs="A & B.", cause=DOUBLED)
     yield ledger.unchecked("always", "Theorem 3", "It always holds", "No calculation can show it.")
 
 

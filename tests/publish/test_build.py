@@ -73,7 +73,9 @@ def test_generated_pages_follow_the_run(book):
     front, findings, gallery = (article(book, f"book/{page}") for page in ("index", "findings", "gallery"))
     assert "3 claims: 1 reproduced, 1 differs, 1 unchecked." in front.text
     assert [cell.text for cell in front.select("td")] == ["gamma", "recovery rate", "", "lambda_", "births", ""]
-    assert findings.text.index("Not *0.7*. (Table <b>2</b>)") < findings.text.index("Theorem 3")
+    order = ["machine-converted", "1 cause: 1 affects", "model-labelled", "RD is <halved>. Not *0.7*.", "Theorem 3"]
+    assert sorted(order, key=findings.text.index) == order
+    assert "Table <b>2</b>" in findings.select_one(findings.select_one("li a[href*=cause]")["href"]).text
     assert gallery.find("a", string="Figure 4.1")["href"] == "../notebooks/wang2014.html#wang2014-fig4-1"
     assert gallery.img["alt"] == 'It falls: "fast".'
     assert "epicore run wang2014" in gallery.text
