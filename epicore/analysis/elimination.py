@@ -7,7 +7,8 @@ from typing import Any
 
 import sympy as sp
 
-from epicore.analysis.symbolic import exact_parameters, in_time, substitution
+from epicore.analysis.structure import Structure, structure
+from epicore.analysis.symbolic import Terms, exact_parameters, in_time, substitution, terms_of, tidy, vanishes
 from epicore.errors import InputError, SolverError
 from epicore.model.expressions import n, name_of
 from epicore.model.functions import equal
@@ -15,29 +16,31 @@ from epicore.model.model import Model, reading
 from epicore.model.parameters import named
 from epicore.model.system import linear_parts, map_sums, write_out
 
-Terms = dict[sp.Expr, sp.Expr]
 CONTINUUM = (
-    "the equilibria form a continuum, as they do when the population is conserved."
-    " Write one state as the total minus the others, or add births and deaths."
+    "the equilibria form a continuum, as they do where an outbreak can end with any number of susceptibles left."
+    " Births and deaths, or the loss of immunity, would single some out."
 )
 
 
-def equilibrium_polynomial(model: Model, state: str, params: Mapping[str, Any] | None = None) -> sp.Poly:
+def equilibrium_polynomial(
+    model: Model, state: str, params: Mapping[str, Any] | None = None, initial: Mapping[str, Any] | None = None
+) -> sp.Poly:
     """The polynomial that a state's value satisfies at every equilibrium where it is not zero.
 
-    The other states are eliminated. The result is fixed up to a constant factor. A positive root is an endemic
-    value if the other states are non-negative there, which `equilibria` checks.
+    The other states are eliminated, and those that only count are left out. The result is fixed up to a constant
+    factor. A positive root is an endemic value if the other states are non-negative there, which `equilibria` checks.
 
     Args:
         model: A model whose equations are rational in the states.
         state: The state to keep, usually ``"I"``.
         params: Values for any of the parameters, as for `jacobian`. The rest stay symbols.
+        initial: For a closed population, the numbers or sympy expressions that fix its totals.
 
     Raises:
         InputError: If the equations are not rational, depend on n, or have a continuum of solutions.
         SolverError: If the algebra takes too long.
     """
-    equation = equilibrium_equation(model, state, params)
+    equation = equilibrium_equation(model, state, params, initial)
     x = sp.Symbol(_state(model, state))
     if not is_rational(equation, [x]):
         raise InputError(f"the equilibria of {state} satisfy no polynomial. `equilibrium_equation` gives what they do.")
@@ -54,19 +57,24 @@ def equilibrium_polynomial(model: Model, state: str, params: Mapping[str, Any] |
     return in_time("the equilibrium polynomial", polynomial)
 
 
-def equilibrium_equation(model: Model, state: str, params: Mapping[str, Any] | None = None) -> sp.Expr:
+def equilibrium_equation(
+    model: Model, state: str, params: Mapping[str, Any] | None = None, initial: Mapping[str, Any] | None = None
+) -> sp.Expr:
     """An expression in one state that vanishes at every equilibrium where that state is not zero.
 
     It is what `equilibrium_polynomial` starts from, takes the same arguments, and needs no rational equations.
     """
     x = sp.Symbol(_state(model, state))
-    unknowns = [sp.Symbol(name) for name in model.states]
+    found = structure(model, params, initial)
+    if x.name in found.counters:
+        raise InputError(f"{x} only counts, so it has no equilibrium value.")
+    unknowns = [sp.Symbol(name) for name in found.system.states]
     generic = {equal(unknown, 0): sp.S.Zero for unknown in unknowns}
-    equations = [equation.xreplace(generic) for equation in steady(model, params)]
+    equations = [equation.xreplace(generic) for equation in at_rest(model, params, found)]
 
     def eliminate() -> sp.Expr:
         left, others, _ = reduced(equations, [other for other in unknowns if other != x], unknowns)
-        while not (alone := [eq for eq in left if not eq.has(*others) and not _vanishes(eq)]):
+        while not (alone := [eq for eq in left if not eq.has(*others) and not vanishes(eq)]):
             left = [numerator for eq in left if (numerator := _numerator(eq)) != 0]
             left = [_without_factors(eq, x, unknowns) for eq in left]
             if len(left) <= len(others):
@@ -108,6 +116,17 @@ def steady(model: Model, params: Mapping[str, Any] | None) -> list[sp.Expr]:
     return equations
 
 
+def at_rest(model: Model, params: Mapping[str, Any] | None, found: Structure) -> list[sp.Expr]:
+    """`steady` for the states of `found.system`, with each total in place of the equation that it makes redundant."""
+    equations = dict(zip(model.states, steady(model, params), strict=True))
+    for total in found.totals:
+        if total.level is None:
+            raise InputError(f"{total} is conserved, so the equilibria form a continuum. Pass `initial` to fix it.")
+        equations[total.state] = total.at_rest - total.level
+    unread = {sp.Symbol(name): sp.S.Zero for name in found.counters}
+    return [equations[state].xreplace(unread) for state in found.system.states]
+
+
 def reduced(
     equations: Sequence[sp.Expr], removable: Sequence[sp.Symbol], unknowns: Collection[sp.Symbol]
 ) -> tuple[list[sp.Expr], list[sp.Symbol], dict[sp.Symbol, sp.Expr]]:
@@ -116,7 +135,7 @@ def reduced(
     Nothing is divided by a state, so no solution is lost. Returns the equations and the removable unknowns that are
     left, and the removed ones in terms of the rest.
     """
-    rows = [_terms(equation, set(unknowns)) for equation in equations]
+    rows = [terms_of(equation, set(unknowns)) for equation in equations]
     for x in sorted(removable, key=lambda x: sum(term != x and term.has(x) for row in rows for term in row)):
         free = dict(enumerate(rows))
         for term in sp.ordered({term for row in rows for term in row if term != x and term.has(x)}):
@@ -124,7 +143,7 @@ def reduced(
                 pivot = free.pop(holders[0])
                 for i in holders[1:]:
                     ratio = free[i][term] / pivot[term]
-                    free[i] = _tidy({key: free[i].get(key, 0) - ratio * pivot.get(key, 0) for key in free[i] | pivot})
+                    free[i] = tidy({key: free[i].get(key, 0) - ratio * pivot.get(key, 0) for key in free[i] | pivot})
         if holders := [i for i in free if x in free[i]]:
             used = min(holders, key=lambda i: len(free[i]))
             value = sp.Add(*(sp.factor(-c / free[used][x]) * term for term, c in free[used].items() if term != x))
@@ -132,28 +151,6 @@ def reduced(
             rest, left, known = reduced(rest, [other for other in removable if other != x], unknowns)
             return rest, left, {x: value.xreplace(known), **known}
     return list(equations), list(removable), {}
-
-
-def _terms(expression: sp.Expr, unknowns: set[sp.Symbol]) -> Terms:
-    """The coefficient of each product of unknowns, and of functions of them."""
-    if not expression.has_xfree(unknowns):
-        return {sp.S.One: expression}
-    if not (expression.is_Add or expression.is_Mul):
-        return {expression: sp.S.One}
-    parts = [_terms(arg, unknowns).items() for arg in expression.args]
-    total: Terms = {}
-    for items in product(*parts) if expression.is_Mul else ([item] for part in parts for item in part):
-        term = sp.Mul(*(term for term, _ in items))
-        total[term] = total.get(term, 0) + sp.Mul(*(coefficient for _, coefficient in items))
-    return _tidy(total)
-
-
-def _tidy(terms: Terms) -> Terms:
-    return {term: coefficient for term, coefficient in terms.items() if not _vanishes(coefficient)}
-
-
-def _vanishes(expression: sp.Expr) -> bool:
-    return bool(expression == 0 if expression.is_Atom else sp.expand(sp.numer(sp.together(expression))) == 0)
 
 
 def _numerator(expression: sp.Expr) -> sp.Expr:
@@ -171,7 +168,7 @@ def _numerator(expression: sp.Expr) -> sp.Expr:
 
 
 def _linear(equation: sp.Expr, unknown: sp.Symbol) -> Terms:
-    return _tidy(linear_parts(equation, {unknown}) or {})
+    return tidy(linear_parts(equation, {unknown}) or {})
 
 
 def _without_factors(equation: sp.Expr, x: sp.Symbol, unknowns: Collection[sp.Symbol]) -> sp.Expr:

@@ -1,22 +1,32 @@
 """Where a model can rest, and whether it stays there."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from epicore.analysis.elimination import is_rational, reduced, steady
-from epicore.analysis.orbit import block, imbalance
+from epicore.analysis.elimination import CONTINUUM, at_rest, is_rational, reduced
+from epicore.analysis.orbit import block
 from epicore.analysis.roots import Point, bracketed, isolated, searched
-from epicore.analysis.stability import STEEP, along, check_dimension, floquet, linearised, step_rows
+from epicore.analysis.stability import (
+    STEEP,
+    along,
+    check_dimension,
+    companion,
+    imbalance,
+    linearised,
+    step_rows,
+    within,
+)
+from epicore.analysis.structure import Structure, structure
 from epicore.analysis.symbolic import TooLong, in_time
 from epicore.errors import InputError
 from epicore.model import limits
 from epicore.model.expressions import name_of
 from epicore.model.model import Model, reading
-from epicore.model.parameters import Bound, Periodic, bind, named
+from epicore.model.parameters import Bound, Periodic, bind, histories, named
 
 
 @dataclass(frozen=True)
@@ -30,17 +40,19 @@ class Equilibrium:
     evidence: str
 
 
-def equilibria(model: Model, params: Mapping[str, Any]) -> list[Equilibrium]:
+def equilibria(model: Model, params: Mapping[str, Any], initial: Mapping[str, Any] | None = None) -> list[Equilibrium]:
     """The non-negative equilibria and their local stability, those with most empty compartments first.
 
     For equations that are rational in the states, elimination and exact root isolation find them all, multiple
     roots included, with 0.1 read as 1/10. Other equations, and those too large for the algebra, get a numeric
     search: by brackets where they reduce to one unknown, and by Newton's method from many starts where they do not.
-    A search can miss an equilibrium.
+    A search can miss an equilibrium. States that only count, such as cumulative cases, are left out.
 
     Args:
         model: The model.
         params: As for `simulate`, but constant. Fractions are allowed.
+        initial: As for `simulate`. Needed only for a closed population, whose totals it fixes. Stability is then
+            judged within those totals, each of which takes away an eigenvalue 1.
 
     Returns:
         For each, the ``state`` by name; the Jacobian's ``eigenvalues``, largest first, and their ``radius``;
@@ -58,12 +70,15 @@ def equilibria(model: Model, params: Mapping[str, Any]) -> list[Equilibrium]:
     for name in bound.varying:
         raise InputError(f"{name!r} varies with time, so there are no equilibria. `threshold` takes periodic ones.")
     check_dimension(len(bound.system.past))
-    equations, unknowns = steady(model, params), [sp.Symbol(state) for state in model.states]
+    if initial is not None:
+        histories(bound.system, initial)
+    found = structure(model, params, initial)
+    bound = replace(bound, system=found.system)
+    equations, unknowns = at_rest(model, params, found), [sp.Symbol(state) for state in found.system.states]
     if any(equation.is_number and equation != 0 for equation in equations):
         return []
-    for x in unknowns:
-        if not any(equation.has(x) for equation in equations):
-            raise InputError(f"{x} only accumulates, so any equilibria form a continuum. Leave it out of the model.")
+    if not all(any(equation.has(x) for equation in equations) for x in unknowns):
+        raise InputError(CONTINUUM)
     try:
         points, evidence = in_time("", lambda: _by_elimination(equations, unknowns), limits.ALGEBRA_SECONDS / 2)
     except TooLong:
@@ -75,7 +90,7 @@ def equilibria(model: Model, params: Mapping[str, Any]) -> list[Equilibrium]:
     # Elimination may cancel a 0/0, such as S*I/N in an empty population, at which the step is undefined.
     states = [x for x in states if np.isfinite(imbalance(bound.system, along(bound, x[None], np.arange(1)))).all()]
     states.sort(key=lambda state: (np.count_nonzero(state), *-state))
-    return [_classified(bound, state, evidence) for state in states]
+    return [_classified(bound, found, state, evidence) for state in states]
 
 
 def _by_elimination(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> tuple[list[Point] | None, str]:
@@ -95,17 +110,20 @@ def _by_elimination(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> tupl
     return None, "numeric"
 
 
-def _classified(bound: Bound, state: np.ndarray, evidence: str) -> Equilibrium:
+def _classified(bound: Bound, found: Structure, state: np.ndarray, evidence: str) -> Equilibrium:
     system = bound.system
     named_state = dict(zip(system.states, state.tolist(), strict=True))
-    new, old = linearised(system, along(bound, state[None], np.arange(1)))
+    values = along(bound, state[None], np.arange(1))
+    new, old = linearised(system, values)
     rows = step_rows(new, old)
-    eigenvalues = floquet(rows, system.past)[0] if np.isfinite(rows).all() else np.array([np.inf])
+    eigenvalues = np.array([np.inf])
+    if np.isfinite(rows).all():
+        eigenvalues = np.linalg.eigvals(within(companion(rows[0], system.past), found.normals(values)))
     eigenvalues = eigenvalues[np.argsort(-np.abs(eigenvalues), kind="stable")]
     # Where the linearised step would make an empty compartment negative, the non-negative root lies far away.
     empty = {name for name, value in named_state.items() if value == 0}
     solved_for = {name_of(x) for part in system.blocks if part.matrix is None for x in part.unknowns}
     leaving = rows[0][block(system, empty & solved_for)[0]][:, block(system, empty)[1]]
     jumps = (leaving < -1e-12 * np.abs(leaving).max(initial=0)).any() or np.abs([*new.flat, *old.flat]).max() > STEEP
-    radius = np.inf if jumps else float(abs(eigenvalues[0]))
+    radius = np.inf if jumps else float(np.abs(eigenvalues).max(initial=0))
     return Equilibrium(named_state, eigenvalues, radius, radius < 1 - 1e-12, evidence)

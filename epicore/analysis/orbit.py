@@ -1,7 +1,7 @@
 """The period of a model's coefficients, and its disease-free orbit."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -9,7 +9,7 @@ import sympy as sp
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from epicore.analysis.stability import along, floquet, linearised, step_rows
+from epicore.analysis.stability import along, floquet, imbalance, linearised, step_rows
 from epicore.errors import InputError
 from epicore.model import limits
 from epicore.model.calculus import evaluate
@@ -66,11 +66,6 @@ def block(system: System, states: Collection[str]) -> tuple[list[int], list[int]
     columns = [k for k, entry in enumerate(system.past) if name_of(entry) in states]
     rows = [i for i, state in enumerate(system.states) if state in states]
     return rows, columns, tuple(system.past[k] for k in columns)
-
-
-def imbalance(system: System, values: Mapping[sp.Expr, np.ndarray]) -> np.ndarray:
-    """The residuals, as an array of (step, equation)."""
-    return np.column_stack(np.broadcast_arrays(*evaluate(system.written_out.residuals, values)))
 
 
 def disease_free(bound: Bound, infected: Collection[str], period: int, start: np.ndarray | None) -> np.ndarray:

@@ -93,6 +93,14 @@ def companion(rows: np.ndarray, past: tuple[sp.Expr, ...]) -> np.ndarray:
     return np.vstack([rows, np.eye(len(past))[shifts(past)]])
 
 
+def within(matrix: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    """A Jacobian on the directions that keep some totals, whose gradients are the rows of `normals`."""
+    if not len(normals):
+        return matrix
+    basis = np.linalg.svd(normals)[2][len(normals) :].T
+    return basis.T @ matrix @ basis
+
+
 def along(bound: Bound, orbit: np.ndarray, steps: np.ndarray, first: int = 0) -> dict[sp.Expr, Any]:
     """The value of everything in the equations at these steps. `orbit` starts at step `first`, and repeats."""
     values = bound.values(steps)
@@ -100,6 +108,11 @@ def along(bound: Bound, orbit: np.ndarray, steps: np.ndarray, first: int = 0) ->
         for lag in range(-1, bound.system.lags[state] + 1):
             values[at(state, -lag)] = column[(steps - first - lag) % len(column)]
     return values
+
+
+def imbalance(system: System, values: Mapping[sp.Expr, np.ndarray]) -> np.ndarray:
+    """The residuals, as an array of (step, equation)."""
+    return np.column_stack(np.broadcast_arrays(*evaluate(system.written_out.residuals, values)))
 
 
 def linearised(system: System, values: Mapping[sp.Expr, Any]) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""What the exact analyses share: parameters as exact numbers, and a limit on the time that sympy may take."""
+"""What the exact analyses share: parameters as exact numbers, sums of terms, and a limit on sympy's time."""
 
 import ctypes
 import sys
@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from functools import cache
+from itertools import product
 from numbers import Rational
 from operator import is_
 from typing import Any, TypeVar
@@ -21,6 +22,7 @@ from epicore.model.model import Model, reading
 from epicore.model.parameters import named, number, numbers, sizes_of
 
 Result = TypeVar("Result")
+Terms = dict[sp.Expr, sp.Expr]
 
 
 class TooLong(SolverError):
@@ -63,14 +65,14 @@ def exact_parameters(model: Model, params: Mapping[str, Any] | None) -> tuple[di
         what = f"parameter {name!r}"
         if name in reading(model).names.vectors:
             entries = value if isinstance(value, list | tuple) else numbers(what, value)
-            values |= {sp.IndexedBase(name)[j]: _exact(what, entry) for j, entry in enumerate(entries)}
+            values |= {sp.IndexedBase(name)[j]: exact(what, entry) for j, entry in enumerate(entries)}
             params[name] = np.ones(len(entries))
         elif isinstance(value, sp.Basic) or not callable(value):
-            values[sp.Symbol(name)] = _exact(what, value)
+            values[sp.Symbol(name)] = exact(what, value)
     return sizes_of(model, params), values
 
 
-def _exact(what: str, value: Any) -> sp.Expr:
+def exact(what: str, value: Any) -> sp.Expr:
     if isinstance(value, sp.Expr) and not value.is_number:
         return value
     if isinstance(value, Rational):
@@ -112,3 +114,25 @@ def precisely(expression: sp.Expr, values: Mapping[sp.Expr, Any]) -> sp.Expr:
     value = expression.xreplace({x: sp.Float(value, 60) if value else sp.S.Zero for x, value in values.items()})
     value = value.evalf(60)
     return value if value.is_real else sp.nan
+
+
+def terms_of(expression: sp.Expr, unknowns: set[sp.Expr]) -> Terms:
+    """The coefficient of each product of unknowns, and of functions of them."""
+    if not expression.has_xfree(unknowns):
+        return {sp.S.One: expression}
+    if not (expression.is_Add or expression.is_Mul):
+        return {expression: sp.S.One}
+    parts = [terms_of(arg, unknowns).items() for arg in expression.args]
+    total: Terms = {}
+    for items in product(*parts) if expression.is_Mul else ([item] for part in parts for item in part):
+        term = sp.Mul(*(term for term, _ in items))
+        total[term] = total.get(term, 0) + sp.Mul(*(coefficient for _, coefficient in items))
+    return tidy(total)
+
+
+def tidy(terms: Terms) -> Terms:
+    return {term: coefficient for term, coefficient in terms.items() if not vanishes(coefficient)}
+
+
+def vanishes(expression: sp.Expr) -> bool:
+    return bool(expression == 0 if expression.is_Atom else sp.expand(sp.numer(sp.together(expression))) == 0)

@@ -11,8 +11,8 @@ import pandas as pd
 import sympy as sp
 from scipy.optimize import brentq
 
-from epicore.analysis.orbit import block, disease_free, imbalance, period_of
-from epicore.analysis.stability import STEEP, along, floquet, linearised, step_rows
+from epicore.analysis.orbit import block, disease_free, period_of
+from epicore.analysis.stability import STEEP, along, floquet, imbalance, linearised, step_rows
 from epicore.engine.simulate import trajectory
 from epicore.errors import InputError, SolverError
 from epicore.model.expressions import name_of
