@@ -105,7 +105,7 @@ class Program:
                 for i, residual in enumerate(block.residuals)
                 for unknown, slope in gradient(residual, block.unknowns).items()
             }
-        targets = [f"root{position}_{i}" for i in range(len(guesses))]
+        targets = [f"root{position}_{i}_" for i in range(len(guesses))]
         self.body.append(Solve(targets, guesses, body, residuals, jacobian, block.matrix is None))
         self._targets.update(zip(block.unknowns, targets, strict=True))
 
@@ -146,7 +146,8 @@ class Program:
         targets, lines = (self._constant_targets, self.constants) if kind == CONSTANT else (self._targets, self._lines)
         if (op, args) not in targets:
             self._count += 1
-            targets[op, args] = f"v{self._count}"
+            # numba appends an offset to a name, and would take v1 at 2810 for v128 at 10.
+            targets[op, args] = f"v{self._count}_"
             lines.append(Assign(targets[op, args], op, args, kind == TIME))
         return targets[op, args]
 

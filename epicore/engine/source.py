@@ -101,7 +101,7 @@ class Source:
         if op == "number":
             return repr(args[0])
         if op == "parameter" and args[0] in self.plan.varying:
-            return f"table[position{self.plan.varying.index(args[0])}]"
+            return f"table[position{self.plan.varying.index(args[0])}_]"
         if op == "parameter":
             return self._cell(("swept", args[0])) if args[0] in self.plan.swept else f"given[{self._given[args[0]]}]"
         if op == "entry":
@@ -179,7 +179,7 @@ class Source:
         if plan.lyapunov:
             after += _block(f"if step % {_RESCALE_EVERY} == 0 or step == stop - 1", self._rescale())
         for k in range(len(plan.varying)):
-            after.append(f"position{k} = position{k} + 1 if position{k} + 1 < last{k} else first{k}")
+            after.append(f"position{k}_ = position{k}_ + 1 if position{k}_ + 1 < last{k}_ else first{k}_")
         return [*before, *self._each_lane(lane), *after]
 
     def _rescale(self) -> list[str]:
@@ -218,7 +218,9 @@ class Source:
             setup += self._loop(loop, f"{self._cell(memo, 0, 1)} =")
         tile = _block("if start == 0", setup)
         for k in range(len(plan.varying)):
-            tile += [f"{name}{k} = cursors[{k}, {column}]" for column, name in enumerate(("first", "last", "position"))]
+            tile += [
+                f"{name}{k}_ = cursors[{k}, {column}]" for column, name in enumerate(("first", "last", "position"))
+            ]
         tile += _block("for step in range(start, stop)", self._step())
         size = self.height * self.lanes
         if size <= _STACK:
