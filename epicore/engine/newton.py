@@ -4,7 +4,8 @@ Plain Newton from the previous state can converge to a negative root: a backward
 a large R0 has one very close by. So a move that would leave the non-negative orthant is refused, and tried again with
 a multiple of the identity added to the Jacobian (pseudo-transient continuation). That follows the flow whose resting
 point is the root, and the damping fades as moves succeed. If the escape from a tiny value is slow, the iteration
-starts again from above.
+starts again from above. A steep loss, such as sqrt(I), can put the root hundreds of decades below the iterate. That
+root is approached from below, from TINY, and is 0 if it is smaller still.
 
 `work` holds, in order: the iterate (k), the residuals (k), the Jacobian (k*k, by rows), the row scales (k), a copy of
 the system for elimination (k*(k+1)), the damping and the number of iterations.
@@ -43,6 +44,8 @@ def advance(work: np.ndarray, k: int, non_negative: bool) -> bool:
             scale += abs(work[2 * k + i * k + j] * work[j])
         if not math.isfinite(work[k + i]) or work[iterations] > GIVE_UP:
             return fail(work, k)
+        if non_negative and work[i] <= TINY and sinks(work, k, i):
+            work[k + i] = work[2 * k + i * k + i] * work[i]
         at_root = at_root and abs(work[k + i]) <= 2e-16 * scale
         work[scales + i] = scale + abs(work[k + i]) + TINY
     # Rounding can keep the moves of a badly conditioned step from ever becoming small.
@@ -56,6 +59,10 @@ def advance(work: np.ndarray, k: int, non_negative: bool) -> bool:
             allowed = allowed and math.isfinite(moved) and (moved >= -TINY or not non_negative)
         if allowed:
             break
+        for i in range(k):
+            if non_negative and work[damping] > 1e15 and work[i] > TINY and sinks(work, k, i):
+                work[i], work[damping] = TINY, 0.0
+                return True
         if work[damping] > 1e15 and work[iterations] < RESTART:
             return restart(work, k)
         if not non_negative or work[damping] > 1e100:
@@ -64,12 +71,22 @@ def advance(work: np.ndarray, k: int, non_negative: bool) -> bool:
     converged = work[damping] == 0
     for i in range(k):
         move = work[moves + i * (k + 1)]
-        work[i] = max(work[i] + move, 0.0) if non_negative else work[i] + move
-        converged = converged and abs(move) <= 1e-9 * abs(work[i]) + TINY
+        converged = converged and abs(move) <= 1e-9 * abs(work[i] + move) + 2 * TINY
+    for i in range(k):
+        least = TINY if work[i] > 0 and not converged else 0.0
+        work[i] += work[moves + i * (k + 1)]
+        if non_negative and work[i] < TINY:
+            work[i] = least
     work[damping] = work[damping] / 4 if work[damping] > 0.25 else 0.0
     if work[iterations] == RESTART and non_negative and not converged:
         return restart(work, k)
     return not converged
+
+
+def sinks(work: np.ndarray, k: int, i: int) -> bool:
+    """Whether unknown i is too large, and its residual goes like a power of it between 1/1000 and 1."""
+    linear = work[2 * k + i * k + i] * work[i]
+    return linear < work[k + i] and work[k + i] < 1e3 * linear
 
 
 def restart(work: np.ndarray, k: int) -> bool:
