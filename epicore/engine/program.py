@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from epicore.model.calculus import gradient
+from epicore.model.digits import keep_digits
 from epicore.model.expressions import n, name_of
 from epicore.model.functions import NAMES, Comparison
 from epicore.model.linear import cramer, has_short_formula
@@ -78,7 +79,7 @@ class Program:
         self._targets: MutableMapping[Any, str] = {}
         self._lines, self._count, self._memoising = self.body, 0, True
         self._span = (0, 0)
-        for position, block in enumerate(system.blocks):
+        for position, block in enumerate(system.mapped(keep_digits).blocks):
             self._solve(block, position)
         self.updates = {name_of(unknown): self._targets[unknown] for unknown in system.unknowns}
         self._memoising = False

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from epicore.model.digits import keep_digits
 from epicore.model.functions import NAMES, Choice, Comparison, where
 
 Gradient = dict[sp.Expr, sp.Expr]
@@ -99,4 +100,4 @@ def _tape(expressions: tuple[sp.Expr, ...]) -> tuple[list[tuple[Callable[..., An
         top = chain(mul, above or [sp.S.One])
         return push(np.divide, top, chain(mul, below)) if below else top
 
-    return tape, [slot(expression) for expression in expressions]
+    return tape, [slot(keep_digits(expression)) for expression in expressions]

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain, product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -14,7 +17,7 @@ from epicore.errors import InputError, SolverError, unknown_name
 from epicore.model import limits
 from epicore.model.calculus import evaluate, gradient
 from epicore.model.expressions import Builder, at, to_text
-from epicore.model.functions import equal, where
+from epicore.model.functions import absolute, equal, where
 from epicore.model.inline import RESERVED, Inliner, is_definition
 from epicore.model.model import Model
 from epicore.model.parameters import Periodic, Schedule, argument_name, named, number, numbers
@@ -81,9 +84,10 @@ class Flows:
         leaves and where it arrives. Coefficients are taken at the start of the step.
 
         Args:
-            scheme: ``"nsfd"`` writes a flow out of X as (flow/X at step n)*X[n+1]. The step is linear, and with
-                non-negative flows it keeps states non-negative for any h. ``"backward_euler"`` takes all states at
-                n+1 and solves for the non-negative root. ``"euler"`` takes them at n, and can go negative.
+            scheme: ``"nsfd"`` writes a flow out of X as (flow/X at step n)*X[n+1]. The step is linear, and keeps
+                states non-negative for any h. A negative term of a flow runs the other way, as a flow of its own;
+                where it cannot, there is a warning. ``"backward_euler"`` takes all states at n+1 and solves for the
+                non-negative root. ``"euler"`` takes them at n, and can go negative.
             phi: The denominator function of Mickens. It should be h + O(h^2).
         """
         if scheme not in SCHEMES:
@@ -91,7 +95,18 @@ class Flows:
         denominator = _denominator(phi, self.states)
         step = {sp.Symbol(state): at(state, int(scheme == "backward_euler")) for state in self.states}
         terms = dict.fromkeys(self.states, "")
-        for source, target, rate in _read(self.text).transfers:
+        transfers = _read(self.text).transfers
+        if scheme == "nsfd":
+            transfers = tuple(part for transfer in transfers for part in _directed(transfer, self.states))
+            for source, target, rate in transfers:
+                if _can_be_negative(rate, self.states, bool(source and target)):
+                    flow = f"{source or ''} -> {target or ''}".strip()
+                    warnings.warn(
+                        f"in the flow `{flow}`, {to_text(rate)} can be negative and cannot be split into flows that"
+                        " are not, so NSFD may take a state below zero.",
+                        stacklevel=2,
+                    )
+        for source, target, rate in transfers:
             if scheme == "nsfd" and source:
                 flow = _per_capita(rate, sp.Symbol(source)).xreplace(step) * at(source, 1)
             else:
@@ -189,6 +204,54 @@ def _denominator(phi: str, states: Sequence[str]) -> str:
     if not value.has(sp.Symbol("h")) or value.has(*map(sp.Symbol, states)):
         raise InputError(f"phi must be a formula in h, with no state in it, such as 'h + 0.2*h^2'; it is {phi!r}.")
     return f"({to_text(value)})" if value.is_Add else to_text(value)
+
+
+def _directed(transfer: _Transfer, states: Sequence[str]) -> list[_Transfer]:
+    """The flow, and as a flow the other way those of its negative terms that stop when their new source is empty."""
+    source, target, rate = transfer
+
+    def terms(part: sp.Expr) -> list[sp.Expr]:
+        if not (part.is_Add or part.is_Mul) or not _can_be_negative(part, states, bool(source and target)):
+            return [part]
+        groups = [terms(arg) for arg in part.args]
+        if part.is_Add:
+            return list(chain(*groups))
+        return [sp.Mul(*choice) for choice in product(*groups)] if math.prod(map(len, groups)) <= 256 else [part]
+
+    def turns(term: sp.Expr) -> bool:
+        stops = not target or not (_sampled(term, states, target) < 0).any()
+        return stops and _can_be_negative(term, states) and not _can_be_negative(-term, states)
+
+    parts = terms(rate)
+    if not (back := [term for term in parts if term.could_extract_minus_sign() and turns(term)]):
+        return [transfer]
+    split = _Transfer(source, target, sp.Add(*parts) - sp.Add(*back)), _Transfer(target, source, -sp.Add(*back))
+    return [part for part in split if part.rate != 0]
+
+
+def _can_be_negative(rate: sp.Expr, states: Sequence[str], leniently: bool = False) -> bool:
+    """At some states. Leniently, whatever the parameters: b1 - b2*I/(m + I) is meant to have b1 > b2."""
+    negative = (_sampled(rate, states) < 0).any(axis=1)
+    return bool(negative.all() if leniently else negative.any())
+
+
+def _sampled(rate: sp.Expr, states: Sequence[str], empty: str = "") -> np.ndarray:
+    """The rate at parameters between 0 and 1 (rows) and states of every size (columns).
+
+    A coefficient that holds no state, such as 1 - p, counts as positive.
+    """
+    symbols, random = set(map(sp.Symbol, states)), np.random.default_rng(0)
+
+    def signed(node: sp.Expr) -> sp.Expr:
+        if node.is_Atom:
+            return node
+        return node.func(*map(signed, node.args)) if node.is_Mul or node.has_xfree(symbols) else absolute(node)
+
+    values = {
+        x: 10 ** random.uniform(-15, 15, 200) * (x.name != empty) if x in symbols else random.uniform(0.1, 1, (30, 1))
+        for x in sp.ordered(rate.free_symbols)
+    }
+    return np.broadcast_to(evaluate([signed(rate)], values)[0], (30, 200))
 
 
 def _per_capita(rate: sp.Expr, state: sp.Symbol) -> sp.Expr:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import cache
 
 import sympy as sp
+from sympy.codegen.cfunctions import expm1
 
 from epicore.errors import InputError
 from epicore.model.system import System
@@ -89,7 +90,7 @@ def cramer(matrix: sp.Matrix, vector: sp.Matrix, name: Namer, is_slow: Callable[
     for j in range(size):
         transfers = [-matrix[i, j] for i in range(size) if i != j]
         column_sum = sp.Add(*map(_distributed, matrix.col(j)))
-        if any(term.could_extract_minus_sign() for term in (*transfers, *sp.Add.make_args(column_sum))):
+        if any(map(_looks_negative, (*transfers, *sp.Add.make_args(column_sum)))):
             short[j, j] = name(matrix[j, j])
         else:
             sums[j] = name(column_sum)
@@ -119,6 +120,11 @@ def cramer(matrix: sp.Matrix, vector: sp.Matrix, name: Namer, is_slow: Callable[
     numerators = adjugate.applyfunc(without_cancellation) * vector
     reciprocal = name(1 / without_cancellation(determinant))
     return [_nested(numerator, {}) * reciprocal for numerator in numerators]
+
+
+def _looks_negative(term: sp.Expr) -> bool:
+    signs = {call: -1 for call in term.atoms(expm1) if call.args[0].could_extract_minus_sign()}
+    return bool(sp.S(term.xreplace(signs)).could_extract_minus_sign())
 
 
 def _distributed(expression: sp.Expr) -> sp.Expr:

@@ -131,8 +131,11 @@ def map_sums(expression: sp.Expr, change: Callable[..., sp.Expr]) -> sp.Expr:
     def replace(total: sp.Sum) -> sp.Expr:
         value = total.function
         for j, low, high in total.limits:
-            parts = (term.as_independent(j, as_Add=False) for term in sp.Add.make_args(value))
-            value = sp.Add(*(factor * change(term, j, low, high) for factor, term in parts))
+            parts: dict[sp.Expr, sp.Expr] = {}
+            for factor, term in (term.as_independent(j, as_Add=False) for term in sp.Add.make_args(value)):
+                sign = -1 if -factor in parts else 1  # so that 1 - exp(-I[n-j]) stays in one sum
+                parts[sign * factor] = parts.get(sign * factor, 0) + sign * term
+            value = sp.Add(*(factor * change(term, j, low, high) for factor, term in parts.items()))
         return value
 
     return expression.replace(lambda node: isinstance(node, sp.Sum), replace)

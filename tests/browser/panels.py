@@ -41,6 +41,9 @@ RING = ec.Model(
     "\n".join(f"x{i}[n+1] = x{i}[n] + beta*(x{(i + 1) % 6}[n+1] + x{(i + 3) % 6}[n+1] - 2*x{i}[n+1])" for i in range(6))
 )
 
+TINY = ec.Model("I[n+1] = 1 - (1 + beta)^(-I[n]) + I[n] - I[n]*exp(-beta)")
+STEEP = ec.Model("I[n+1] + sqrt(I[n+1])/10 = beta*I[n]")
+
 _DELAYS = {"Lambda": 1, "beta": 0.4, "mu": 0.2, "k": 0.5, "gamma": 0.1, "p": [j / 78 for j in range(1, 13)], "tau": 14}
 _CLOSED = {"beta": 0.9, "sigma": 0.5, "k": 0.3, "h": 5}
 _SEASONS = {"beta": ec.Periodic([0.01, 0.07, 0.2]), "Lambda": ec.Periodic([3, 1])}
@@ -53,6 +56,8 @@ EXAMPLES = {
     "forced": Example("Logistic births", FORCED, {"beta": 0.3, "k": 0.4}, {"S": 1, "I": 0.1, "D": 0}, 300),
     "functions": Example("Functions", FUNCTIONS, {"beta": 0.9}, {"x": 0.5, "y": 1}, 50, ("x",)),
     "ring": Example("Ring", RING, {"beta": 0.1}, {f"x{i}": i + 1 for i in range(6)}, 30, ("x0",)),
+    "tiny": Example("Tiny values", TINY, {"beta": 0.3}, {"I": 1}, 300),
+    "steep": Example("A steep loss", STEEP, {"beta": 0.9}, {"I": 1}, 60),
     "spikes": Example(
         "Spikes", ec.Model("I[n+1] = 1 + beta*(n == 12345) - (n == 777)/2"), {"beta": 2}, {"I": 1}, 20_000
     ),

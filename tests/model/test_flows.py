@@ -85,3 +85,79 @@ def test_a_schedule_in_time_changes_at_the_same_time_for_any_step(h):
 def test_refusals(call, message):
     with pytest.raises(ec.InputError, match=message):
         call()
+
+
+def test_a_negative_term_of_an_inflow_is_an_outflow():
+    model = ec.Flows("-> S : S*(1 - S/10)\nS -> I : 0.01*S*I\nI -> : 0.2*I").discretize()
+    np.testing.assert_allclose(ec.simulate(model, {"h": 4}, {"S": 5, "I": 1}, 2)["S"], [5, 8.22, 9.52], atol=0.005)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "flow",
+    [
+        "-> S : a*S*(1 - (S + I)/10)",
+        "-> S : (1 - a)*S*(S - 1)*(1 - S/10)",
+        "-> S : 1 - a*S",
+        "-> S : a*S - 2*S",
+        "-> S : 3*S*exp(-S) - a*S",
+        "-> S : -a*S*I",
+        "S -> : a*S*(S - 8)",
+        "S -> I : a*(S - I)",
+        "S -> I : a*S*I*(1 - I/2)",
+    ],
+)
+def test_a_flow_with_negative_terms_stays_positive_and_converges(flow):
+    flows, start = ec.Flows(f"{flow}\nI -> S : I/5"), {"S": 5, "I": 9}
+    model = flows.discretize()
+    for h in (0.5, 4, 1e3):
+        assert (ec.simulate(model, {"a": 0.5, "h": h}, start, 20) >= 0).all().all()
+    last = ec.simulate(model, {"a": 0.5, "h": 1e-5}, start, 100_000).iloc[-1]
+    np.testing.assert_allclose(last, flows.solve({"a": 0.5}, start, [0, 1]).iloc[-1], rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "force",
+    [
+        "(1 - p)*I",
+        "(b - c*I/(m + I))*I",
+        "1 - exp(-I)",
+        "1 - (1 - p)^I",
+        "(1 + 2*cos(t))*I",
+        "max(0, 1 - I)",
+        "(I - 1)^2",
+    ],
+)
+def test_a_flow_that_is_not_negative_stays_whole(force):
+    assert not ec.Flows(f"S -> I : S*({force})").discretize().equations[1].rhs.has(at("I", 1))
+
+
+@pytest.mark.parametrize("flow", ["-> S : S*log(9/S)", "-> S : 1 - I", "-> S : -q", "S -> I : S*sin(I)"])
+def test_a_flow_that_cannot_be_split_gets_a_warning(flow):
+    with pytest.warns(UserWarning, match="cannot be split"):
+        ec.Flows(f"{flow}\nI -> : I").discretize()
+
+
+def test_backward_euler_follows_a_root_that_falls_ever_faster():
+    model = ec.Flows("u -> : sqrt(abs(u))").discretize("backward_euler")
+    u = ec.simulate(model, {"h": 0.1}, {"u": 1}, 50)["u"].to_numpy()
+    np.testing.assert_allclose(u[1:], (2 * u[:-1] / (0.1 + np.sqrt(0.01 + 4 * u[:-1]))) ** 2, rtol=1e-12, atol=1e-306)
+    assert u[-1] == 0 == ec.sweep(model, {"h": 0.1}, {"u": 1}, 50, over={"h": [0.1, 3]})["u"].max()
+
+
+@pytest.mark.parametrize("text", ["I -> : I^a", "-> S : 1\nS -> I : S*I/10\nI -> S : I^a\nS -> : S"])
+def test_backward_euler_takes_any_steep_loss_to_zero(text):
+    model = ec.Flows(text).discretize("backward_euler")
+    for a in (0.1, 0.2, 1 / 3, 0.5, 0.75, 0.9, 0.99):
+        for h in (0.1, 1, 7, 1e3):
+            run = ec.simulate(model, {"a": a, "h": h}, dict.fromkeys(model.states, 1), 4000)
+            old, new = run["I"].to_numpy()[:-1], run["I"].to_numpy()[1:]
+            gained = h * run["S"].to_numpy()[1:] * new / 10 if "S" in run else 0
+            np.testing.assert_allclose((new + h * new**a - gained)[new > 1e-290], old[new > 1e-290], rtol=1e-11)
+            assert new[-1] == 0
+
+
+def test_a_steep_loss_does_not_hide_a_step_with_no_root():
+    with pytest.raises(ec.SolverError, match="no non-negative solution"):
+        ec.simulate(ec.Flows("u -> : 1e-40 + sqrt(u)").discretize("backward_euler"), {"h": 1}, {"u": 1}, 50)
