@@ -26,6 +26,7 @@ parts:
       - file: book/manual/parameters
       - file: book/manual/model-language
       - file: book/manual/analysis
+      - file: book/manual/bifurcations
       - file: book/manual/sweeps
       - file: book/manual/fitting
       - file: book/manual/case-files

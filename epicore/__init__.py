@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from epicore.errors import InputError, SolverError
 
 if TYPE_CHECKING:
+    from epicore.analysis.bifurcations import bifurcations
     from epicore.analysis.chaos import lyapunov_exponents
     from epicore.analysis.elimination import equilibrium_equation, equilibrium_polynomial
     from epicore.analysis.equilibria import equilibria
@@ -26,6 +27,7 @@ __all__ = [
     "Model",
     "Periodic",
     "SolverError",
+    "bifurcations",
     "equilibria",
     "equilibrium_equation",
     "equilibrium_polynomial",
@@ -43,6 +45,7 @@ _HOMES = {
     "Flows": "model.flows",
     "Model": "model.model",
     "Periodic": "model.parameters",
+    "bifurcations": "analysis.bifurcations",
     "equilibria": "analysis.equilibria",
     "equilibrium_equation": "analysis.elimination",
     "equilibrium_polynomial": "analysis.elimination",
