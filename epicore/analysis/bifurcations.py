@@ -137,7 +137,8 @@ class Diagram:
                 self.doubts.append(f"there was time to seek equilibria at only {k} values of {self.name}")
                 return
             try:
-                yield from (np.array([*found.state.values(), value]) for found in seek(value))
+                for state in (np.array([*found.state.values()]) for found in seek(value)):
+                    yield np.append(np.where(state < 1e-45 * state.max(), 0, state), value)  # a 60-digit zero
             except (InputError, SolverError) as error:
                 self._doubt(f"no equilibria could be sought ({str(error).rstrip('.')})", value)
 
