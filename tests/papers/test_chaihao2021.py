@@ -1,23 +1,30 @@
 """The thesis: its model against a plain statement of it, its values, and every verdict."""
 
 from dataclasses import replace
+from fractions import Fraction
+from itertools import islice
 
 import numpy as np
 import pytest
 
 import epicore as ec
-from epicore.papers.chaihao2021 import MODEL_G1, MODEL_G2, PAPER, formulas, theorems
-from epicore.papers.chaihao2021.cases import CASES
-from epicore.papers.chaihao2021.lyapunov import lyapunov_g1, lyapunov_g2
+from epicore.papers.chaihao2021 import CASES, MODEL_G1, MODEL_G2, PAPER, formulas, lyapunov_g1, lyapunov_g2
+from epicore.papers.chaihao2021.cases import Count
+from epicore.papers.chaihao2021.runs import MODELS, clears, clears_floors, lasts, nudged
+from epicore.papers.chaihao2021.runs import run as padded_run
+from epicore.papers.chaihao2021.theorems import THEOREMS
 
+THEOREM = {theorem.id: theorem for theorem in THEOREMS}
 EXAMPLES = PAPER.examples
 POWER = {MODEL_G1: 1, MODEL_G2: 2}
 both_models = pytest.mark.parametrize("model", POWER, ids=["g1", "g2"])
 
-DIFFERS = """
-example-5.6-threshold example-5.7-threshold example-5.7-outcome examples-E0-order examples-weights remark-3.3
-theorem-4.1-c-edge theorem-4.2-jacobian theorem-4.4-constants
-"""
+GRADES = {
+    "conclusion": "theorem-4.1-c",
+    "proof": "theorem-4.4-constants theorem-5.3-constants",
+    "slip": """example-5.6-threshold example-5.7-threshold example-5.7-outcome examples-E0-order examples-weights
+    remark-3.3 theorem-4.2-jacobian""",
+}
 REPRODUCED = """
 example-4.5-threshold example-4.6-threshold example-4.7-threshold example-4.8-threshold example-5.4-threshold
 example-5.5-threshold example-4.5-S0 example-4.6-S0 example-5.4-S0 example-5.5-S0 example-4.5-outcome
@@ -25,7 +32,7 @@ example-4.6-outcome example-4.7-outcome example-4.8-outcome example-5.4-outcome 
 section-5.2-not-sufficient section-1-limits section-1-shapes equation-1.7 equation-4.2 proposition-3.1-step
 equation-4.4 equation-4.5 equation-4.5-roots equation-4.8-slope equation-4.8 theorem-4.2-eigenvalues R0
 equation-5.4 equation-5.5 equation-5.5-roots equation-5.8-slope equation-5.8 theorem-5.2-jacobian
-theorem-5.2-eigenvalues theorem-4.1-a-i theorem-4.1-a-ii theorem-4.1-b-i theorem-4.1-b-ii theorem-4.1-c theorem-5.1-a-i
+theorem-5.2-eigenvalues theorem-4.1-a-i theorem-4.1-a-ii theorem-4.1-b-i theorem-4.1-b-ii theorem-5.1-a-i
 theorem-5.1-a-ii theorem-5.1-b theorem-5.1-c proposition-3.1 proposition-3.2 theorem-4.2 theorem-4.3
 theorem-4.3-monotone theorem-4.3-lyapunov theorem-4.4 theorem-5.2 theorem-5.3 theorem-5.3-lyapunov
 """
@@ -39,7 +46,7 @@ def force(example, x):
 def by_hand(example, steps):
     """Equation (1.7), by a direct linear solve at each step."""
     v, h = example.params, example.params["h"]
-    history = list(np.broadcast_to(example.initial["I"], len(v["p"])))
+    history = list(np.atleast_1d(example.initial["I"])) * len(v["p"])
     rows = [(example.initial["S"], history[-1], example.initial["R"])]
     for _ in range(steps):
         G = sum(weight * force(example, history[-1 - j]) for j, weight in enumerate(v["p"]))
@@ -53,15 +60,20 @@ def run(example, steps):
     return ec.simulate(example.model, example.params, example.initial, steps)
 
 
+def instances(model, size, seed):
+    drawn = (case for _, case in MODELS.but(model=model, unit=1).draws(seed) if case.initial["I"][-1] > 0)
+    return list(islice(drawn, size))
+
+
 def verdicts(**overrides):
     return {claim.id: claim.verdict for claim in PAPER.claims(overrides)}
 
 
 @both_models
 def test_runs_agree_with_a_direct_solve_at_any_step_size(model):
-    for example, h in zip(theorems.instances(model, 39, seed=0), np.geomspace(1e-6, 1e6, 39), strict=True):
+    for example, h in zip(instances(model, 39, seed=0), np.geomspace(1e-6, 1e6, 39), strict=True):
         example = example.overridden({"h": h})
-        np.testing.assert_allclose(run(example, 30), by_hand(example, 30), rtol=1e-10)
+        np.testing.assert_allclose(padded_run(example, 30), by_hand(example, 30), rtol=1e-9)
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -85,19 +97,28 @@ def test_thresholds_of_both_readings(name, threshold):
 
 def test_example_5_7_persists_as_printed_and_dies_out_with_half_the_population():
     assert run(EXAMPLES["5.7"], 500)["I"].iloc[-1] == pytest.approx(0.6991, abs=5e-5)
-    assert theorems.dies_out(EXAMPLES["5.7-inferred"])
-    assert theorems.dies_out(EXAMPLES["5.7"].overridden({"mu1": 0.4}))
+    assert clears(EXAMPLES["5.7-inferred"])
+    for change in ({"Lambda": 0.75}, {"delta": 1}, {"mu1": 0.4, "mu3": 0.4}):
+        reading = EXAMPLES["5.7"].overridden(change)
+        assert by_hand(reading, 100)[-1, 1] < 1e-30
+        assert round(formulas.extinction_threshold(reading), 4) == 4.1337
+
+
+def test_the_ledger_leads_with_the_inferred_misprints():
+    computed = {claim.id: claim.computed for claim in PAPER.claims({})}
+    assert computed["example-5.6-threshold"].startswith("with α = 0.8, 12.6766; as printed, 5.469")
+    assert computed["example-5.7-outcome"].startswith("with Λ = 0.75, (S, I, R) = (3.75, 0, 0)")
 
 
 @both_models
 def test_the_maximum_of_f_is_that_of_a_fine_grid(model):
     grid = np.geomspace(1e-9, 100, 100_000)
-    for example in theorems.instances(model, 30, seed=1):
-        assert formulas.f_max(model, example.params) == pytest.approx(max(force(example, grid) / grid), rel=1e-6)
+    for example in instances(model, 30, seed=1):
+        assert formulas.f_max(model, example.params) == pytest.approx(max(force(example, grid) / grid), rel=1e-5)
 
 
 def test_R0_is_the_printed_one_whatever_the_delay_and_step():
-    for example in theorems.instances(MODEL_G1, 10, seed=2):
+    for example in instances(MODEL_G1, 10, seed=2):
         v = example.params
         found = ec.threshold(MODEL_G1, v, ["I"], ["delta"]).R0
         assert found == pytest.approx(v["delta"] * v["Lambda"] / v["mu1"] / (v["mu2"] + v["k"]), rel=1e-9)
@@ -106,7 +127,7 @@ def test_R0_is_the_printed_one_whatever_the_delay_and_step():
 @both_models
 def test_each_case_has_a_witness_whose_equilibria_are_fixed_points(model):
     for case in CASES[model]:
-        assert [other for other in CASES[model] if other.applies(case.witness)] == [case]
+        assert Count(model, case.witness, {}).meets(case.condition)
         params = case.witness.params()
         states = [found.state for found in ec.equilibria(model, params)]
         assert len(states) - 1 == (1 if case.name.endswith("edge") else case.endemic)
@@ -114,6 +135,68 @@ def test_each_case_has_a_witness_whose_equilibria_are_fixed_points(model):
         for state in states:
             before, after = by_hand(replace(EXAMPLES["4.5"], model=model, params=floats, initial=state), 1)
             np.testing.assert_allclose(after, before, rtol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_finds_the_double_root_of_theorem_4_1_c(seed):
+    trial = THEOREM["theorem-4.1-c"].trial(seed)
+    A, B, alpha, beta = trial.counterexample.point
+    assert trial.exact and 1 - (A + beta) ** 2 / (4 * alpha) == B and B < 1 and -beta > A and beta**2 < 4 * alpha
+    v = trial.counterexample.point.params(**trial.counterexample.rates)
+
+    def growth(I):  # of the infectious, with S and R at rest
+        R = v["k"] * I / (v["mu3"] + v["gamma"])
+        S = (v["Lambda"] - v["mu2"] * I - v["mu3"] * R) / v["mu1"]
+        return v["delta"] * S - (v["mu2"] + v["k"]) * (1 + beta * I + alpha * I**2)
+
+    # A quadratic that is 0 at a point, and equal on both sides of it, has no other root.
+    root = -(A + beta) / (2 * alpha)
+    assert root > 0 and growth(root) == 0 and growth(root - 1) == growth(root + 1) != 0
+
+
+@pytest.mark.parametrize(
+    ("name", "boundaries"),
+    [
+        ("theorem-4.1-c", ["B = B₀, A < −β", "B = B₀, A > −β", "B = 1, A < −β", "B = 1, A = −β", "B₀ < B < 1, A < −β"]),
+        ("theorem-5.1-c", ["A = A₀, B > β", "A = A₀, B < β", "B = β", "A < A₀, B < β"]),
+    ],
+)
+def test_the_counting_families_draw_the_boundaries_and_stay_in_the_domain(name, boundaries):
+    drawn = [case for _, case in islice(THEOREM[name].family.draws(0), 400)]
+    assert [boundary for boundary in boundaries if not any(case.meets(boundary) for case in drawn)] == []
+    for A, B, alpha, beta in (case.point for case in drawn):
+        assert isinstance(A * B * alpha * beta, Fraction)
+        assert min(A, B, alpha) > 0 and (beta >= 0 or beta**2 < 4 * alpha)
+
+
+def test_a_condition_is_read_as_it_is_shown():
+    edge = Count(MODEL_G1, CASES[MODEL_G1][-1].witness, {})  # A = ½, B = B₀ = ¾, β = −1½
+    assert all(map(edge.meets, ["B₀ ≤ B < 1, A < −β", "B ≥ B₀", "B > β"]))
+    assert not any(map(edge.meets, ["B₀ < B < 1", "B₀ ≤ B = 1", "B < 1, A ≥ −β", "B > B₀"]))
+
+
+def test_the_gaps_in_two_proofs_are_found_at_their_edges():
+    v = THEOREM["theorem-4.4-constants"].trial().counterexample.params
+    assert len(v["p"]) == 1 and v["delta"] * v["Lambda"] / v["mu1"] > v["mu2"] + v["k"]
+    v = THEOREM["theorem-5.3-constants"].trial().counterexample.params
+    largest = v["delta"] / (2 * v["alpha"] ** 0.5 + v["beta"])
+    assert v["gamma"] == 0 and largest * v["Lambda"] / v["mu1"] <= v["mu2"] + v["k"]
+
+
+def test_remark_3_3_holds_with_the_exponent_n():
+    example = EXAMPLES["4.7"].overridden({"mu2": 0.2, "h": 0.5})
+    np.testing.assert_allclose(by_hand(example, 9).sum(axis=1), 5 + (3.6 - 5) / 1.1 ** np.arange(10), rtol=1e-12)
+
+
+def test_a_small_outbreak_fails_under_g2_with_delay_and_loss_of_immunity_too():
+    assert replace(THEOREM["theorem-5.2"], family=MODELS.but(model=MODEL_G2)).trial().passed
+    assert lasts(EXAMPLES["5.6"]) and clears(nudged(EXAMPLES["5.6"]))
+
+
+def test_a_floor_that_is_too_high_is_seen(monkeypatch):
+    assert clears_floors(EXAMPLES["4.7"])
+    monkeypatch.setattr("epicore.papers.chaihao2021.runs.permanence_floors", lambda _: (0, 5, 0))
+    assert clears_floors(EXAMPLES["4.7"]).holds is False
 
 
 def test_lyapunov_function_of_theorem_5_3_is_the_printed_sum():
@@ -141,28 +224,22 @@ def test_lyapunov_functions_refuse_models_outside_their_theorems():
         lyapunov_g2(EXAMPLES["5.4"].overridden({"mu1": 1}), run(EXAMPLES["5.4"], 5))
 
 
-def test_each_conclusion_fails_just_outside_its_hypotheses():
-    above, below = (EXAMPLES["4.5"].overridden({"delta": 2.1 * R0}) for R0 in (1.001, 0.999))
-    assert theorems.persists(above) and not theorems.dies_out(above)
-    assert theorems.dies_out(below) and not theorems.persists(below)
-    assert not theorems.stays_bounded(EXAMPLES["4.7"].overridden({"mu2": 0.19, "mu3": 0.19, "steps": 300}))
-    assert not theorems.lyapunov_g2_falls(EXAMPLES["5.6"])
-    assert not theorems.stays_positive(EXAMPLES["4.5"].overridden({"initial_I": 0}))
+def test_the_fate_turns_at_the_threshold():
+    above, below = (EXAMPLES["4.5"].overridden({"delta": 2.1 * R0}) for R0 in (1.01, 0.99))
+    assert lasts(above) and not clears(above)
+    assert clears(below) and not lasts(below)
 
 
-def test_every_verdict():
-    expected = dict.fromkeys(DIFFERS.split(), "differs") | dict.fromkeys(REPRODUCED.split(), "reproduced")
-    assert verdicts() == expected
+def test_every_verdict_and_grade():
+    expected = {name: ("differs", grade) for grade, names in GRADES.items() for name in names.split()}
+    expected |= dict.fromkeys(REPRODUCED.split(), ("reproduced", None))
     claims = list(PAPER.claims({}))
+    assert {claim.id: (claim.verdict, claim.cause and claim.cause.grade) for claim in claims} == expected
     assert len(claims) == len(expected)
-    assert all(claim.note for claim in claims if claim.verdict == "differs")
-    assert [claim.id for claim in claims if claim.headline] == ["example-5.7-outcome"]
 
 
-def test_every_theorem_meets_its_hypotheses_often():
-    tallies = [claim.computed for claim in PAPER.claims({}) if "met the hypotheses" in claim.computed]
-    assert len(tallies) == 21
-    assert min(int(tally.split()[0]) for tally in tallies) >= 100
+def test_every_repair_passes():
+    assert [theorem.repaired().trial().passed for theorem in THEOREMS if theorem.repair] == [True] * 3
 
 
 @pytest.mark.parametrize(

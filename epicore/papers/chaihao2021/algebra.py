@@ -1,11 +1,9 @@
 """The thesis's closed formulas against those derived from the model's text."""
 
-import math
-import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 import epicore as ec
@@ -13,11 +11,23 @@ from epicore.model.model import Model
 from epicore.papers.chaihao2021 import formulas as thesis
 from epicore.papers.chaihao2021.formulas import SYMBOLS, G, I, R, S
 from epicore.papers.chaihao2021.model import FLOWS, G1, MODEL_G1, MODEL_G2
-from epicore.papers.ledger import Claim, formula, outcome, theorem
+from epicore.papers.ledger import Cause, Claim, formula
 
-SIR = {"p": [1], "gamma": 0}  # The special case whose Jacobian the thesis gives.
-DISEASE_FREE = {S: thesis.S0(SYMBOLS), I: 0}
-A, B = sp.symbols("A B")
+INDEX = Cause(
+    "slip",
+    "The exponent in Remark 3.3 is one too high",
+    "With equal death rates, the population's distance from its limit S⁰ is divided by Π₁ = 1 + hμ₁ at each step, so n"
+    " times by step n. The remark has n + 1. The limit is unaffected.",
+)
+SIGN = Cause(
+    "slip",
+    "A minus sign is missing from the Jacobian of Theorem 4.2",
+    "The upper right entry of the Jacobian at the disease-free state should be negative, as it is in the general"
+    " formula (4.8). The matrix is triangular, so its eigenvalues and the theorem are unaffected.",
+)
+
+A, B, S0, N0, PI1 = sp.symbols("A B S^0 N_0 Pi_1")
+_BY_S0 = {SYMBOLS["Lambda"]: SYMBOLS["mu1"] * S0}
 
 _n = sp.Symbol("n")
 _NOW = {sp.IndexedBase(state.name)[_n]: state for state in (S, I, R)}
@@ -51,25 +61,17 @@ def renamed(expression: Any, names: dict[sp.Symbol, sp.Expr], instead_of: str) -
     return tidy(expression.xreplace(values))
 
 
+@cache
+def coefficients(model: Model) -> Callable[..., list]:
+    """Those of the derived polynomial for I*, as a function of the values of `SYMBOLS`. The delay drops out."""
+    return sp.lambdify(list(SYMBOLS.values()), ec.equilibrium_polynomial(model, "I", {"p": [1]}).all_coeffs(), "math")
+
+
 def algebra_claims() -> Iterator[Claim]:
     yield from _scheme()
-    yield from _shapes()
-    yield from _equilibria(MODEL_G1, 4)
-    yield from _equilibria(MODEL_G2, 5)
-    yield from _stability(MODEL_G1, 4)
-    yield from _stability(MODEL_G2, 5)
-    least, largest, nu, rho = sp.symbols("f_least f_max nu rho", positive=True)
-    margin = thesis.permanence_margin(SYMBOLS, least, largest, nu, rho * 0)
-    yield outcome(
-        "theorem-4.4-constants",
-        "Proof of Theorem 4.4",
-        "for every m ≥ 0, some ν and ρ make λ > 1",
-        f"at m = 0, λ = {margin} for every ν and ρ",
-        margin != 0,
-        evidence="exact",
-        if_differs="The proof waits ρm steps, which is none without a delay. Taking m = 1 with p₁ = 0 mends it, and the"
-        " theorem stands.",
-    )
+    for chapter, model in ((4, MODEL_G1), (5, MODEL_G2)):
+        yield from _equilibria(model, chapter)
+        yield from _stability(model, chapter)
 
 
 def _scheme() -> Iterator[Claim]:
@@ -89,20 +91,14 @@ def _scheme() -> Iterator[Claim]:
     yield formula("equation-4.2", "Equations (3.2), (3.3), (4.2), (5.2)", "the step, rearranged", rearranged, step)
     yield formula("proposition-3.1-step", "Proof of Proposition 3.1", "S[n+1] in closed form", thesis.next_S(v), S1)
 
-    total = tidy(sp.Add(*step).subs({v["mu2"]: v["mu1"], v["mu3"]: v["mu1"]}))
+    total = sp.Add(*step).subs({v["mu2"]: v["mu1"], v["mu3"]: v["mu1"]})
+    total = tidy(total.subs(_BY_S0 | {S: N0 - I - R, h: (PI1 - 1) / v["mu1"]}))
+    remark, name = S0 * (1 - PI1**-2) + N0 / PI1**2, "with equal death rates, N[n] = S⁰ + (N[0] − S⁰)/Π₁ⁿ⁺¹"
+    yield formula("remark-3.3", "Remark 3.3, at n = 1", name, remark, total, cause=INDEX)
 
-    def remark(power: int) -> sp.Expr:
-        return thesis.S0(v) * (1 - Pi1**-power) + (S + I + R) / Pi1**power
-
-    mended = "gives" if sp.cancel(remark(1) - total) == 0 else "does not give"
-    yield formula(
-        "remark-3.3",
-        "Remark 3.3, at n = 1",
-        "with equal death rates, N[n] = S⁰ + (N[0] − S⁰)/Π₁ⁿ⁺¹",
-        remark(2),
-        total,
-        if_differs=f"The index is out by one: the power n {mended} the derived total. The limit S⁰ is unaffected.",
-    )
+    limits = [sp.cancel(force(model).subs(I, 1 / I)).subs(I, 0) for model in (MODEL_G1, MODEL_G2)]
+    name = "as I grows, g tends to 0 in (1.5) and to δ/α in (1.6)"
+    yield formula("section-1-limits", "Chapter I, Figure 1.2", name, [0, v["delta"] / v["alpha"]], limits)
 
 
 def _residuals(model: Model) -> list[sp.Expr]:
@@ -110,52 +106,19 @@ def _residuals(model: Model) -> list[sp.Expr]:
     return [plain((eq.lhs - eq.rhs).replace(sp.Sum, lambda *_: G)) for eq in model.equations]
 
 
-def _shapes() -> Iterator[Claim]:
-    forces = [force(model) for model in (MODEL_G1, MODEL_G2)]
-    yield formula(
-        "section-1-limits",
-        "Chapter I, Figure 1.2",
-        "as I grows, g tends to 0 in (1.5) and to δ/α in (1.6)",
-        [0, SYMBOLS["delta"] / SYMBOLS["alpha"]],
-        [sp.cancel(g.subs(I, 1 / I)).subs(I, 0) for g in forces],
-    )
-    both = sp.lambdify([I, SYMBOLS["delta"], SYMBOLS["alpha"], SYMBOLS["beta"]], forces, "math")
-    rng, infected = random.Random(1), np.geomspace(1e-3, 1e4, 300)
-
-    def has_its_shape() -> bool:
-        delta, alpha = rng.uniform(0.1, 5), rng.uniform(0.1, 5)
-        beta = rng.choice([0, rng.uniform(0, 3), rng.uniform(-1.99, -0.01)]) * math.sqrt(alpha)
-        curves, bolder = (np.array(both(infected, delta, alpha, shape)) for shape in (beta, beta - 0.001))
-        turns = np.count_nonzero(np.diff(np.diff(curves) > 0), axis=1).tolist()
-        return turns == [1, int(beta < 0)] and bool((bolder > curves).all() and (curves > 0).all())
-
-    yield theorem(
-        "section-1-shapes",
-        "Chapter I, Figure 1.2",
-        "g is positive and larger for smaller β; (1.5) rises and falls, (1.6) only if β < 0",
-        (has_its_shape() for _ in range(300)),
-    )
-
-
 def _equilibria(model: Model, chapter: int) -> Iterator[Claim]:
     v, alpha, beta = SYMBOLS, SYMBOLS["alpha"], SYMBOLS["beta"]
-    first, second, third = (
-        residual.xreplace(dict(zip(_NEXT, (S, I, R), strict=True))) for residual in _residuals(model)
-    )
+    at_rest = dict(zip(_NEXT, (S, I, R), strict=True))
+    first, second, third = (residual.xreplace(at_rest) for residual in _residuals(model))
     [line] = sp.linsolve([sp.expand(first + second), third], [S, R])
-    S_star, _, R_star = thesis.endemic_state(v, I)
-    yield formula(f"equation-{chapter}.4", f"Equation ({chapter}.4)", "S* and R* from I*", [S_star, R_star], list(line))
+    fall, rise = thesis.endemic_line(v)
+    stated = [thesis.S0(v) - fall * I, rise * I]
+    yield formula(f"equation-{chapter}.4", f"Equation ({chapter}.4)", "S* and R* from I*", stated, list(line))
 
-    derived = ec.equilibrium_polynomial(model, "I", {"p": [1]}).all_coeffs()
     printed = sp.Poly(thesis.quadratic(model, A, B), I)
     written_out = [entry.xreplace({A: thesis.A(v), B: thesis.R0(v)}) for entry in printed.all_coeffs()]
-    yield formula(
-        f"equation-{chapter}.5",
-        f"Equation ({chapter}.5)",
-        "the quadratic for I*, up to a factor",
-        [entry / written_out[0] for entry in written_out],
-        [entry / derived[0] for entry in derived],
-    )
+    monic = ([entry / side[0] for entry in side] for side in (written_out, coefficients(model)(*v.values())))
+    yield formula(f"equation-{chapter}.5", f"Equation ({chapter}.5)", "the quadratic for I*, up to a factor", *monic)
 
     if model == MODEL_G1:
         D, centre, scale = (A + beta) ** 2 - 4 * alpha * (1 - B), -(A + beta), 2 * alpha
@@ -177,19 +140,12 @@ def _stability(model: Model, chapter: int) -> Iterator[Claim]:
     v, proof = SYMBOLS, f"Proof of Theorem {chapter}.2"
     slope = thesis.g_slope(model, v)
     yield formula(f"equation-{chapter}.8-slope", f"After equation ({chapter}.8)", "g′(I)", slope, force(model).diff(I))
-    derived = plain(ec.jacobian(model, SIR)[:2, :2])
+    derived = plain(ec.jacobian(model, {"p": [1], "gamma": 0})[:2, :2])
     printed = thesis.jacobian(v, thesis.g(model, v, I), slope)
     yield formula(f"equation-{chapter}.8", f"Equation ({chapter}.8)", "the Jacobian", printed, derived)
-    derived, printed = tidy(derived.subs(DISEASE_FREE)), thesis.disease_free_jacobian(model, v)
-    yield formula(
-        f"theorem-{chapter}.2-jacobian",
-        proof,
-        "the matrix J(E⁰)",
-        printed,
-        derived,
-        if_differs="The upper right entry lacks the minus sign that it has in (4.8). The matrix is triangular, so its"
-        " eigenvalues and the theorem are unaffected.",
-    )
+    derived = tidy(derived.subs(_BY_S0 | {S: S0, I: 0}))
+    printed = thesis.disease_free_jacobian(model, v).subs(_BY_S0)
+    yield formula(f"theorem-{chapter}.2-jacobian", proof, "the matrix J(E⁰)", printed, derived, cause=SIGN)
     yield formula(
         f"theorem-{chapter}.2-eigenvalues",
         proof,
@@ -198,5 +154,5 @@ def _stability(model: Model, chapter: int) -> Iterator[Claim]:
         [derived.trace(), derived[0, 0] * derived[1, 1] - derived[0, 1] * derived[1, 0]],
     )
     if model == MODEL_G1:
-        [critical] = sp.solve(derived[1, 1] - 1, v["delta"])
-        yield formula("R0", "Before Theorem 4.2", "R₀ = δS⁰/(μ₂ + k)", thesis.R0(v), v["delta"] / critical)
+        ratio = v["delta"] / sp.solve(derived[1, 1] - 1, v["delta"])[0]
+        yield formula("R0", "Before Theorem 4.2", "R₀ = δS⁰/(μ₂ + k)", thesis.R0(v).subs(_BY_S0), ratio)

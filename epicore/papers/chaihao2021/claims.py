@@ -1,17 +1,19 @@
 """What the thesis prints about its examples, and the whole of its ledger."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 import epicore as ec
 from epicore.papers.chaihao2021.algebra import algebra_claims
-from epicore.papers.chaihao2021.cases import counting_claims
 from epicore.papers.chaihao2021.formulas import S0, extinction_threshold
 from epicore.papers.chaihao2021.model import EXAMPLES
-from epicore.papers.chaihao2021.theorems import dies_out, persists, theorem_claims
-from epicore.papers.ledger import Claim, number, outcome
+from epicore.papers.chaihao2021.runs import clears, lasts, run
+from epicore.papers.chaihao2021.theorems import THEOREMS
+from epicore.papers.ledger import Cause, Claim, number, outcome, unchecked
 from epicore.papers.paper import Example, Overrides
 
 PRINTED_THRESHOLDS = {
@@ -26,106 +28,100 @@ PRINTED_THRESHOLDS = {
 }
 _PRINTED_S0 = {"4.5": "0.67", "4.6": "0.67", "5.4": "1.5", "5.5": "1.5"}
 _FIGURES = dict(zip(PRINTED_THRESHOLDS, ("4.1", "4.2", "4.3", "4.4", "5.1", "5.2", "5.3", "5.4"), strict=True))
+_READINGS = {"5.6": "α = 0.8", "5.7": "Λ = 0.75"}
 _LONG = 5000
 
-Examples = Mapping[str, Example]
+MISPRINTS = {
+    "5.6": Cause(
+        "slip",
+        "Example 5.6 very probably has α = 0.8 where it prints 2",
+        "With α = 0.8, the value in the next example, the printed threshold is met to one unit in its last digit. With"
+        " either value the threshold is above 1 and the infection persists, as the thesis says.",
+    ),
+    "5.7": Cause(
+        "slip",
+        "Example 5.7 very probably has one parameter misprinted by a factor of two",
+        "With recruitment Λ = 0.75 for the printed 1.5, the infection dies out as the thesis says, and the printed"
+        " threshold is met to two units in its last digit; δ = 1 or μ₁ = μ₃ = 0.4 does the same. As printed, the"
+        " threshold is twice as large and the infection persists. The example's point stands: a threshold above 1 does"
+        " not ensure permanence.",
+    ),
+}
+ORDER = Cause(
+    "slip",
+    "The thesis's examples list the disease-free state backwards",
+    "Four examples give it as (0, 0, S⁰), where the theorems rightly have (S⁰, 0, 0). Nothing depends on it.",
+)
+WEIGHTS = Cause(
+    "slip",
+    "The thesis's examples number the delay weights from 1",
+    "The sums run over p₀, p₁ and p₂, so the printed p₁, p₂ and p₃ evidently mean those. No threshold depends on them.",
+)
 
 
 def claims(overrides: Overrides) -> Iterator[Claim]:
     examples = {name: example.overridden(overrides) for name, example in EXAMPLES.items()}
-    yield from _thresholds(examples)
-    yield from _outcomes(examples)
-    yield from _notation(examples)
+    for name in PRINTED_THRESHOLDS:
+        yield from _example(name, examples[name], examples.get(f"{name}-inferred"))
+    yield from _remarks(examples)
     yield from _general_claims()
 
 
 @cache
 def _general_claims() -> tuple[Claim, ...]:
     """Those that no example's parameters enter."""
-    return (*algebra_claims(), *counting_claims(), *theorem_claims())
-
-
-def _end(example: Example) -> np.ndarray:
-    return ec.simulate(example.model, example.params, example.initial, _LONG).to_numpy()[-1]
+    return (*algebra_claims(), *(theorem.claim() for theorem in THEOREMS))
 
 
 def _fate(example: Example) -> str:
-    end = _end(example)
-    return f"(S, I, R) = ({', '.join(f'{round(value, 4):g}' for value in end)}) at step {_LONG:,}"
+    return "(S, I, R) = ({:g}, {:g}, {:g}) at step {:,}".format(*run(example, _LONG)[-1].round(4), _LONG)
 
 
-def _thresholds(examples: Examples) -> Iterator[Claim]:
-    causes = {
-        "5.6": f"α = 0.8, as in Example 5.7, gives {extinction_threshold(examples['5.6-inferred']):.4f}, so α = 2 is"
-        " probably a misprint. Either value is above 1, which is all that the example needs.",
-        "5.7": f"Halving δΛ/μ₁ gives {extinction_threshold(examples['5.7-inferred']):.4f}, within 0.01% of the"
-        " printed value, so the run probably used Λ = 0.75, δ = 1 or μ₁ = μ₃ = 0.4. Either value is above 1.",
-    }
-    for name, (symbol, printed) in PRINTED_THRESHOLDS.items():
-        example = examples[name]
-        if symbol == "R₀":
-            value = ec.threshold(example.model, example.params, ["I"], ["delta"]).R0
-        else:
-            value = extinction_threshold(example)
-        where = f"Example {name}, {symbol}"
-        yield number(f"example-{name}-threshold", where, printed, value, if_differs=causes.get(name, ""))
-    for name, printed in _PRINTED_S0.items():
-        yield number(f"example-{name}-S0", f"Example {name}, S⁰", printed, _end(examples[name])[0])
+def _example(name: str, example: Example, inferred: Example | None) -> Iterator[Claim]:
+    """Verdicts are on the values as printed. Where a misprint is inferred, its result is given first."""
+
+    def led(claim: Claim, result: Any) -> Claim:
+        if not inferred:
+            return claim
+        return replace(claim, computed=f"with {_READINGS[name]}, {result(inferred)}; as printed, {claim.computed}")
+
+    (symbol, printed), where, cause = PRINTED_THRESHOLDS[name], f"Example {name}", MISPRINTS.get(name)
+    value = extinction_threshold(example)
+    if symbol == "R₀":
+        value = ec.threshold(example.model, example.params, ["I"], ["delta"]).R0
+    claim = number(f"example-{name}-threshold", f"{where}, {symbol}", printed, value, cause=cause)
+    yield led(claim, lambda reading: f"{extinction_threshold(reading):.4f}")
+    if name in _PRINTED_S0:
+        yield number(f"example-{name}-S0", f"{where}, S⁰", _PRINTED_S0[name], run(example, _LONG)[-1, 0])
+
+    words, test = ("persists", lasts) if name in ("4.7", "4.8", "5.6") else ("dies out", clears)
+    entry = f"example-{name}-outcome", f"{where}, Figure {_FIGURES[name]}", f"the infection {words}"
+    note = "The example cites Theorem 4.3; the one that applies is Theorem 5.3." if name in ("5.4", "5.5") else ""
+    if (holds := test(example)) is None:
+        yield unchecked(*entry, "The longest run does not tell.")
+    else:
+        yield led(outcome(*entry, _fate(example), bool(holds), note=note, cause=cause), _fate)
 
 
-def _outcomes(examples: Examples) -> Iterator[Claim]:
-    def stated(name: str, lasts: bool, **remarks: str) -> Claim:
-        return outcome(
-            f"example-{name}-outcome",
-            f"Example {name}, Figure {_FIGURES[name]}",
-            "the infection persists" if lasts else "the infection dies out",
-            _fate(examples[name]),
-            (persists if lasts else dies_out)(examples[name]),
-            evidence="numeric",
-            **remarks,
-        )
-
-    for name in ("4.5", "4.6"):
-        yield stated(name, False)
-    for name in ("4.7", "4.8"):
-        yield stated(name, True)
-    for name in ("5.4", "5.5"):
-        yield stated(name, False, note="The example cites Theorem 4.3; the one that applies is Theorem 5.3.")
-    yield stated("5.6", True, note=f"With α = 0.8, {_fate(examples['5.6-inferred'])}.")
-    halved = [
-        examples["5.7"].overridden(change) for change in ({"Lambda": 0.75}, {"delta": 1}, {"mu1": 0.4, "mu3": 0.4})
-    ]
-    yield stated(
-        "5.7",
-        False,
-        if_differs="Λ = 0.75, δ = 1 and μ₁ = μ₃ = 0.4 each bring the threshold to about the printed one, and the"
-        f" infection dies out in {sum(map(dies_out, halved))} of these 3 readings. So a parameter is probably"
-        " misprinted, and the point of the example survives.",
-        headline="With its printed parameters, the infection of Example 5.7 does not die out but settles at"
-        f" I = {_end(examples['5.7'])[1]:.4f}; halving Λ gives the stated outcome and, nearly, the printed threshold.",
-    )
+def _remarks(examples: Mapping[str, Example]) -> Iterator[Claim]:
     small = examples["5.7"].overridden({"initial_I": 0.01})
     yield outcome(
         "section-5.2-not-sufficient",
         "Section 5.2",
         "R₀,₂ > 1 is not enough for permanence",
-        f"Example 5.7 from I = 0.01 has R₀,₂ = {extinction_threshold(small):.4f}, and {_fate(small)}",
-        extinction_threshold(small) > 1 and dies_out(small),
+        f"Example 5.7 as printed, but from I = 0.01, has R₀,₂ = {extinction_threshold(small):.4f}, and {_fate(small)}",
+        extinction_threshold(small) > 1 and bool(clears(small)),
     )
-
-
-def _notation(examples: Examples) -> Iterator[Claim]:
-    ends = {name: _end(examples[name]) for name in _PRINTED_S0}
+    free = [examples[name] for name in _PRINTED_S0]
     yield outcome(
         "examples-E0-order",
         "Examples 4.5, 4.6, 5.4, 5.5",
         "E⁰ = (0, 0, 0.67) or (0, 0, 1.5)",
         f"in Example 4.5, {_fate(examples['4.5'])}",
-        all(np.allclose(end, (0, 0, S0(examples[name].params)), atol=0.005) for name, end in ends.items()),
-        if_differs="The coordinates are printed in reverse; the theorems have E⁰ = (S⁰, 0, 0). Nothing depends on it.",
+        all(np.allclose(run(example, _LONG)[-1], (0, 0, S0(example.params)), atol=0.005) for example in free),
+        cause=ORDER,
     )
-    named = dict(enumerate(examples["4.5"].params["p"], 1))
-    read = sum(named.get(j, 0) for j in range(len(named)))
+    read = sum(examples["4.5"].params["p"][:-1])  # Numbered from 1, the last weight falls outside the sum.
     yield outcome(
         "examples-weights",
         "Equations (4.13) and (5.14)",
@@ -133,5 +129,5 @@ def _notation(examples: Examples) -> Iterator[Claim]:
         f"the sums run over j = 0, 1, 2, where these add up to {read:g}, and must add up to 1",
         bool(np.isclose(read, 1)),
         evidence="exact",
-        if_differs="They are numbered from 1, as in MATLAB. We read them as p₀, p₁, p₂. No threshold depends on them.",
+        cause=WEIGHTS,
     )

@@ -58,16 +58,14 @@ def extinction_threshold(example: Example) -> float:
     return f_max(example.model, v) * S0(v) / (v["mu2"] + v["k"])
 
 
-def endemic_state(v: Values, infected: Any) -> tuple[Any, Any, Any]:
-    """Equations (4.4) and (5.4): the equilibrium that has this value of I."""
+def endemic_line(v: Values) -> tuple[Any, Any]:
+    """Equations (4.4) and (5.4): (S⁰ − S*)/I* and R*/I*."""
     leaving = v["mu3"] + v["gamma"]
-    slope = (v["mu2"] * leaving + v["k"] * v["mu3"]) / (v["mu1"] * leaving)
-    return S0(v) - slope * infected, infected, v["k"] * infected / leaving
+    return (v["mu2"] * leaving + v["k"] * v["mu3"]) / (v["mu1"] * leaving), v["k"] / leaving
 
 
 def A(v: Values) -> Any:
-    leaving = v["mu3"] + v["gamma"]
-    return v["delta"] / (v["mu2"] + v["k"]) * (v["mu2"] * leaving + v["k"] * v["mu3"]) / (v["mu1"] * leaving)
+    return v["delta"] / (v["mu2"] + v["k"]) * endemic_line(v)[0]
 
 
 def B0(a: Any, alpha: Any, beta: Any) -> Any:
@@ -120,16 +118,19 @@ def permanence_margin(v: Values, least_f: Any, largest_f: Any, nu: Any, wait: An
     return least_f * reached / (v["mu2"] + v["k"])
 
 
-def permanence_floors(v: Values) -> tuple[float, float, float]:
-    """The bounds m_S, m_I and m_R in the proof of Theorem 4.4, for one admissible ν and ρ. Needs R₀ > 1."""
-    (Pi1, Pi2, Pi3), h, largest = Pi(v), v["h"], f_max(MODEL_G1, v)
-    m = max(len(v["p"]) - 1, 1)  # The proof needs m ≥ 1, and a last weight of zero changes nothing.
+def permanence_constants(v: Values, m: int) -> tuple[float, int] | None:
+    """Some ν and ρm that make λ > 1, found by halving ν and then doubling ρ, or None."""
 
     def margin(nu: float, wait: float) -> float:
-        return permanence_margin(v, min(v["delta"], f(MODEL_G1, v, nu)), largest, nu, wait)
+        return permanence_margin(v, min(v["delta"], f(MODEL_G1, v, nu)), f_max(MODEL_G1, v), nu, wait)
 
-    nu = next(nu for nu in (S0(v) / 2**i for i in range(200)) if margin(nu, math.inf) ** 2 > R0(v))
-    rho = next(2**i for i in range(200) if margin(nu, 2**i * m) > 1)
-    largest_g = g(MODEL_G1, v, 1 / math.sqrt(v["alpha"]))
-    m_I = nu * Pi2 ** -(1.0 + m + rho * m)
-    return h * v["Lambda"] / (Pi1 + h * largest_g), m_I, h * v["k"] * m_I / Pi3
+    nu = next((nu for nu in (S0(v) / 2**i for i in range(60)) if margin(nu, math.inf) ** 2 > R0(v)), None)
+    return next(((nu, 2**i * m) for i in range(60) if nu and margin(nu, 2**i * m) > 1), None)
+
+
+def permanence_floors(v: Values) -> tuple[float, float, float]:
+    """The bounds m_S, m_I and m_R in the proof of Theorem 4.4, with m at least 1. If R₀ ≤ 1, only m_S is above 0."""
+    (Pi1, Pi2, Pi3), h, m = Pi(v), v["h"], max(len(v["p"]) - 1, 1)
+    nu, wait = permanence_constants(v, m) or (0, 0)
+    m_I = nu * Pi2 ** -(1.0 + m + wait)
+    return h * v["Lambda"] / (Pi1 + h * g(MODEL_G1, v, 1 / math.sqrt(v["alpha"]))), m_I, h * v["k"] * m_I / Pi3

@@ -1,18 +1,13 @@
 """The Lyapunov functions of Theorems 4.3 and 5.3, along a run."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from epicore.errors import InputError
-from epicore.papers.chaihao2021.formulas import S0, f_max, g
+from epicore.papers.chaihao2021.formulas import S0, Values, f_max, g
 from epicore.papers.paper import Example
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def _incubating(example: Example, infected: np.ndarray, weight: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -23,12 +18,12 @@ def _incubating(example: Example, infected: np.ndarray, weight: Callable[[np.nda
     return np.convolve(weight(np.concatenate([past, infected])), np.cumsum(p[::-1])[::-1], "valid")
 
 
-def lyapunov_g1(example: Example, run: pd.DataFrame) -> tuple[np.ndarray, int]:
+def lyapunov_g1(example: Example, run: ArrayLike) -> tuple[np.ndarray, int]:
     """U of Theorem 4.3 at each step, and the step N from which the proof says that it falls.
 
     The proof leaves θ₁, θ₂ and ρ₃ free. Each θ takes a third of the room that R₀,₁ < 1 leaves; ρ₃ is half its bound.
     """
-    v, (S, I, R) = example.params, run.to_numpy().T
+    v, (S, I, R) = example.params, np.asarray(run).T
     largest, free = f_max(example.model, v), S0(v)
     room = v["mu2"] + v["k"] - free * largest
     if room <= 0:
@@ -41,16 +36,19 @@ def lyapunov_g1(example: Example, run: pd.DataFrame) -> tuple[np.ndarray, int]:
     return (I + theta1 * R + rho3 / 2 * (S - free) ** 2) / v["h"] + (free + theta2) * memory, N
 
 
-def lyapunov_g2(example: Example, run: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+def weights_g2(v: Values) -> tuple[float, float]:
+    """ρ₁ and ρ₂ in the proof of Theorem 5.3."""
+    eta, share = (v["mu2"] - v["mu1"]) / v["k"], v["gamma"] / S0(v)
+    return share / v["k"], share / (v["mu3"] + (v["mu3"] + v["gamma"]) * eta + v["mu1"] * (1 + eta))
+
+
+def lyapunov_g2(example: Example, run: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """U of Theorem 5.3 at each step, and the proof's last bound on each U[n+1] − U[n]."""
-    v, (S, I, R) = example.params, run.to_numpy().T
+    v, (S, I, R) = example.params, np.asarray(run).T
     free, leaving, eta = S0(v), v["mu3"] + v["gamma"], (v["mu2"] - v["mu1"]) / v["k"]
     if eta < 0:
         raise InputError("the Lyapunov function of Theorem 5.3 is defined only where mu1 <= mu2.")
-    drain = v["mu3"] + leaving * eta
-    rho1 = v["gamma"] / (v["k"] * free)
-    rho2 = v["gamma"] / (free * (drain + v["mu1"] * (1 + eta)))
-    excess = S - free
+    (rho1, rho2), drain, excess = weights_g2(v), v["mu3"] + leaving * eta, S - free
     U = excess - free * np.log(S / free) + I + rho1 / 2 * R**2 + rho2 / 2 * (excess + I + (1 + eta) * R) ** 2
     fall = (
         (rho1 * leaving + rho2 * (1 + eta) * drain) * R**2
