@@ -10,34 +10,34 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
 
 import epicore as ec
-from epicore.papers.mateus2018 import PAPER, claims, formulas, measles, model, schemes, theorems
-from epicore.papers.mateus2018.thresholds import Range, Thresholds, disease_free
+from epicore.papers.mateus2018 import PAPER, algebra, claims, measles, model, schemes
+from epicore.papers.mateus2018.instances import Discrete
+from epicore.papers.mateus2018.thresholds import Thresholds, disease_free
 
 RATES = ("Lambda", "mu", "p", "eta", "alpha", "gamma")
 Lambda, mu, p, eta, alpha, gamma, beta, sigma, h, k, q, n = sp.symbols([*RATES, "beta", "sigma", "h", "k", "q", "n"])
 S, I, R, V = map(sp.IndexedBase, "SIRV")
 
-DIFFERS = {
-    "solved-50",
-    "example-1-RD-formula",
-    "example-1-RC-condition",
-    "example-1-RD",
-    "theorem-5-fast-rates",
-    "theorem-5-counterexample",
-    "step-bound",
-    "measles-positive",
-    "figure-8",
-    "measles-outlook",
-}
+CAUSES = [
+    ("conclusion", {"theorem-5-counterexample", "theorem-5b"}),
+    ("proof", {"theorem-3-each-step"}),
+    ("slip", {"theorem-3b", "corollary-1b"}),
+    ("slip", {"measles-positive", "figure-8"}),
+    ("slip", {"solved-50"}),
+    ("slip", {"example-1-RD-formula"}),
+    ("slip", {"example-1-RC-condition"}),
+]
+UNCHECKED = {"closer-than-euler", "closer-than-zhang", "measles-outlook"}
 REPRODUCED = {
     *("explicit-step", "disease-free", "threshold-factor", "example-1-RC-formula", "example-1-reverse"),
     *(f"lemma-{number}" for number in "123"),
-    *(f"theorem-{number}" for number in ("1", "2", "3a", "3b", "4", "5-small-steps", "5-slow-rates")),
-    *(f"corollary-1{part}" for part in "abc"),
+    *(f"theorem-{number}" for number in ("1", "2", "3a", "4", "5-small-steps")),
+    *(f"corollary-1{part}" for part in "ac"),
     *(f"figure-{number}" for number in "1234567"),
     *(f"RD-extinction-{size}" for size in (4, 1, 0.5)),
     *(f"RD-permanence-{size}" for size in (2, 1, 0.5)),
     *("RC-extinction", "RC-permanence", "exponential-denominator", "measles-I0"),
+    *("solved-50-V", "example-1-RD", "step-bound", "measles-positive-inferred", "figure-8-inferred"),
 }
 
 
@@ -86,7 +86,7 @@ def test_nsfd_yields_the_measles_scheme():
 def test_without_infection_the_scheme_is_the_auxiliary_system_6():
     x, y = S[n + 1], V[n + 1]
     printed = {x: (Lambda + eta * y + S[n]) / (1 + mu + p), y: (p * x + V[n]) / (1 + mu + eta)}
-    for equation, state in zip(formulas.STEP.equations[::3], (x, y), strict=True):
+    for equation, state in zip(algebra.STEP.equations[::3], (x, y), strict=True):
         (derived,) = sp.solve(equation.subs({h: 1, I[n]: 0}), state)
         assert sp.cancel(derived - printed[state]) == 0
 
@@ -170,31 +170,66 @@ def test_euler_and_the_reference_agree_with_the_plain_equations(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_implicit_system_agrees_with_a_root_finder(seed):
-    case = theorems.Instance.drawn(np.random.default_rng(seed), 5)
+    rng = np.random.default_rng(seed)
+    cycles = {name: tuple(rng.uniform(0.05, 1, rng.integers(1, 5))) for name in (*RATES, "beta", "sigma")}
+    case = Discrete(tuple(rng.uniform(0.05, 1, 4)), 1, *rng.uniform(0, 2, 2), **cycles)
     expected = [case.start]
     for step in range(15):
-        c, old = {name: values[step % 5] for name, values in case.table.items()}, expected[-1]
-        shared = 1 + case.saturation["k"] * old[1]
+        c, old = {name: values[step % len(values)] for name, values in cycles.items()}, expected[-1]
 
-        def residual(new, c=c, old=old, shared=shared):
-            forces = c["beta"] * old[1] / (shared + case.saturation["m"] * new[0]), c["sigma"] * old[1] / shared
-            return nsfd_step(old, c, *forces) - new
+        def residual(new, c=c, old=old):
+            shared = 1 + case.k * old[1]
+            return (
+                nsfd_step(old, c, c["beta"] * old[1] / (shared + case.m * new[0]), c["sigma"] * old[1] / shared) - new
+            )
 
         expected.append(fsolve(residual, old, xtol=1e-13, full_output=True)[0])
-    np.testing.assert_allclose(case.infected[:16], expected, rtol=1e-10)
+    np.testing.assert_allclose(case.run(15), expected, rtol=1e-10)
 
 
-@pytest.mark.parametrize(("system", "floor"), [(measles.MODEL, -math.inf), (measles.CUT_MODEL, 0)])
-@pytest.mark.parametrize("seed", range(2))
-def test_measles_runs_agree_with_a_linear_solve(system, floor, seed):
-    rng = np.random.default_rng(seed)
-    c = {name: value * rng.uniform(0.9, 1.1) for name, value in measles.PARAMS.items()}
+def printed_season(month, wave, constant):
+    return wave if month // 12 <= 5 else constant
+
+
+def inferred_season(month, wave, constant):
+    return wave if month % 12 <= 5 else constant
+
+
+@pytest.mark.parametrize(
+    ("system", "reading"),
+    [
+        (measles.MODEL, printed_season),
+        (measles.CUT_MODEL, lambda *terms: max(printed_season(*terms), 0)),
+        (measles.INFERRED_MODEL, inferred_season),
+    ],
+)
+@pytest.mark.parametrize("spread", [0, 0.1])
+def test_measles_runs_agree_with_a_linear_solve(system, reading, spread):
+    rng = np.random.default_rng(0)
+    c = {name: value * rng.uniform(1 - spread, 1 + spread) for name, value in measles.PARAMS.items()}
     expected = [np.array(list(measles.INITIAL.values()))]
-    for month in range(90):
-        rate = c["beta_mean"] + c["beta_swing"] * math.sin((month + 1) * math.pi / 6) if month < 72 else c["beta_late"]
+    for month in range(95):
+        rate = reading(month, c["beta_mean"] + c["beta_swing"] * math.sin((month + 1) * math.pi / 6), c["beta_late"])
         share = expected[-1][1] / expected[-1].sum()
-        expected.append(nsfd_step(expected[-1], c, max(rate, floor) * share, c["sigma"] * share))
-    np.testing.assert_allclose(run(system, c, expected[0], 90), expected, rtol=1e-10)
+        expected.append(nsfd_step(expected[-1], c, rate * share, c["sigma"] * share))
+    np.testing.assert_allclose(run(system, c, expected[0], 95), expected, rtol=1e-10)
+
+
+def test_measles_by_month_of_year():
+    example = PAPER.examples["measles inferred"]
+    infected = ec.simulate(example.model, example.params, example.initial, example.steps)["I"].to_numpy()
+    assert infected[[5, 17, 59]] == pytest.approx([236.532, 66.0750, 10.4288], rel=5e-6)
+    years = infected.reshape(8, 12)
+    assert years.sum(axis=1) == pytest.approx([1505, 397, 194, 166.5, 238, 545, 1928, 10195], abs=0.5)
+    assert set(years.argmax(axis=1)) <= {5, 6}
+    assert measles.rmse(infected[:60]) == pytest.approx(41.09, abs=0.005)
+    assert np.corrcoef(infected[:60], measles.counts()[:60])[0, 1] == pytest.approx(0.66, abs=0.005)
+
+
+def test_rounding_never_moves_the_month_of_year():
+    counter = ec.Model(f"{measles.INFERRED_MODEL.text.splitlines()[0]}\nx[n+1] = beta")
+    beta = ec.simulate(counter, {"beta_mean": 1, "beta_swing": 0, "beta_late": 0}, {"x": 0}, 100_000)["x"][1:]
+    assert beta.tolist() == [month % 12 <= 5 for month in range(100_000)]
 
 
 def test_measles_as_printed():
@@ -220,33 +255,29 @@ def ledger():
 
 
 def test_every_verdict(ledger):
-    expected = dict.fromkeys(DIFFERS, "differs") | dict.fromkeys(REPRODUCED, "reproduced")
-    assert {id: claim.verdict for id, claim in ledger.items()} == expected | dict.fromkeys(
-        ("closer-than-euler", "closer-than-zhang"), "unchecked"
-    )
-    assert all(ledger[id].note for id in DIFFERS)
-    assert {id for id, claim in ledger.items() if claim.headline} == {"theorem-5-counterexample", "figure-8"}
-
-
-def test_each_theorem_meets_its_hypotheses_often(ledger):
-    tried = [claim for claim in ledger.values() if "instances met" in claim.computed]
-    assert len(tried) == 14
-    assert all(int(claim.computed.split()[0]) >= 100 for claim in tried)
+    differs = set().union(*(ids for _, ids in CAUSES))
+    verdicts = {"differs": differs, "reproduced": REPRODUCED, "unchecked": UNCHECKED}
+    assert {id: claim.verdict for id, claim in ledger.items()} == {id: v for v, ids in verdicts.items() for id in ids}
+    for grade, ids in CAUSES:
+        (cause,) = {ledger[id].cause for id in ids}
+        assert cause.grade == grade
+    assert len({ledger[id].cause for id in differs}) == len(CAUSES)
 
 
 def test_recomputed_values(ledger):
-    values = {"RD-extinction-1": 0.64457, "RD-permanence-0.5": 10.282, "step-bound": 0.5093}
+    values = {"RD-extinction-1": 0.64457, "RD-permanence-0.5": 10.282}
     assert {id: float(ledger[id].computed) for id in values} == values
+    assert "h_max = 0.5093" in ledger["step-bound"].computed
 
 
-def test_the_long_run_of_measles_agrees_with_the_general_threshold(ledger):
-    params = measles.RATES | {"beta": measles.PARAMS["beta_late"]}
-    found = ec.threshold(ec.Model(measles.EQUATIONS), params, infected=["I"], transmission=["beta", "sigma"])
-    assert f"{found.multiplier:.4g}" in ledger["measles-outlook"].computed
+def test_example_1_decays_like_one_over_n():
+    example = PAPER.examples["1"]
+    infected = ec.simulate(example.model, example.params, example.initial, 40_000)["I"]
+    assert infected[40_000] / infected[20_000] == pytest.approx(0.5, abs=0.01)
 
 
 def test_verdicts_flip_with_the_parameters():
-    changed = PAPER.examples_with({"b": 0.5, "d": 0.5, "beta_swing": 3, "beta_late": 1})
+    changed = PAPER.examples_with({"b": 0.5, "d": 0.7, "beta_swing": 3, "beta_late": 1})
     entries = [
         *claims.printed_thresholds(changed),
         *claims.figures(changed),
@@ -261,23 +292,12 @@ def test_verdicts_flip_with_the_parameters():
         "figure-2",
         "figure-6",
         "exponential-denominator",
+        "step-bound",
+        "example-1-RD",
+        "figure-8-inferred",
     ):
         assert verdicts[id] == "differs", id
-    for id in ("example-1-RD", "measles-positive", "measles-outlook"):
-        assert verdicts[id] == "reproduced", id
-
-
-@pytest.mark.parametrize(
-    ("error", "caught"), [(0.9, {"theorem-3a", "corollary-1a"}), (1.1, {"theorem-4", "corollary-1c"})]
-)
-def test_the_trials_catch_a_wrong_threshold(monkeypatch, error, caught):
-    true = theorems.Instance.threshold
-
-    def wrong(case, window, healthy=None):
-        return Range(*(value * error ** (window + 1) for value in true(case, window, healthy)))
-
-    monkeypatch.setattr(theorems.Instance, "threshold", wrong)
-    assert caught <= {claim.id for claim in theorems.discrete_theorems(60) if claim.verdict == "differs"}
+    assert verdicts["measles-positive"] == "reproduced"
 
 
 @pytest.mark.parametrize("seed", range(4))

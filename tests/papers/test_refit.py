@@ -61,6 +61,12 @@ def test_what_the_chapter_concludes(fits):
     yearly = forecasts.groupby(CASES.index.year).sum()
     assert (yearly.loc[2019].iloc[:2] > yearly.loc[2017:2018].sum().iloc[:2]).all()
 
+    inferred = ec.simulate(measles.INFERRED_MODEL, measles.PARAMS, measles.INITIAL, 95)["I"].to_numpy()
+    by_month = refit.scores(CASES, 60, forecasts.assign(inferred=inferred)).loc["inferred"]
+    assert far["log score"].iloc[:2].max() < by_month["log score"] < far.loc["constant", "log score"]
+    assert far.loc["constant", "RMSE"] < by_month["RMSE"] < far.loc["trajectory fit", "RMSE"]
+    assert inferred[84:].sum() > 3 * CASES[84:].sum()
+
     vaccinated = french(SEASON | {"p": (0, 0.02)})
     assert vaccinated.aic < fits[0].aic and vaccinated.intervals["p"][0] > refit.PARAMS["p"]
     assert vaccinated.predict(CASES)["mean"][60:].sum() < CASES[60:].sum() / 5

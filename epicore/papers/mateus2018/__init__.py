@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 
 from epicore.papers.ledger import Claim
-from epicore.papers.mateus2018 import measles
+from epicore.papers.mateus2018 import measles, model
 from epicore.papers.mateus2018.model import EXAMPLES, FAST, FAST_PARAMS, FLOWS, PULSED, SEASONAL, SETTINGS, SLIDERS
 from epicore.papers.paper import Overrides, Paper
 
-__all__ = ["FAST", "FAST_PARAMS", "FLOWS", "PAPER", "PULSED", "SEASONAL", "measles"]
+__all__ = ["FAST", "FAST_PARAMS", "FLOWS", "PAPER", "PULSED", "SEASONAL", "measles", "model"]
 
 
 def _claims(overrides: Overrides) -> Iterable[Claim]:

@@ -3,65 +3,55 @@
 import math
 from collections.abc import Iterator, Mapping
 
-import numpy as np
-
 from epicore.engine.simulate import simulate
-from epicore.papers.ledger import Claim, number, outcome, theorem, unchecked
-from epicore.papers.mateus2018 import measles
-from epicore.papers.mateus2018.formulas import formulas
-from epicore.papers.mateus2018.model import EXAMPLES, EXPONENTIAL_PHI, FAST, FAST_PARAMS, PULSED, SEASONAL, forced
+from epicore.errors import SolverError
+from epicore.model.model import Model
+from epicore.papers.conditions import dies_out, persists
+from epicore.papers.ledger import Cause, Claim, number, outcome, unchecked
+from epicore.papers.mateus2018 import algebra, measles
+from epicore.papers.mateus2018.model import EULER, EXAMPLES, EXPONENTIAL_PHI, PULSED, SEASONAL, forced
 from epicore.papers.mateus2018.schemes import euler, in_time, large_outbreak, largest_error, reference, while_finite
-from epicore.papers.mateus2018.theorems import consistency_trials, continuous_theorems, discrete_theorems
-from epicore.papers.mateus2018.thresholds import Thresholds, disease_free
+from epicore.papers.mateus2018.theorems import THEOREMS
+from epicore.papers.mateus2018.thresholds import Thresholds
 from epicore.papers.paper import Example, Overrides
 
 STEP_SIZES = (2, 1, 0.5)
 
+ONE_FOR_ZERO = Cause(
+    "slip",
+    "The pulsed example compares the continuous threshold with 1 in place of 0",
+    "Example 1 writes its condition for permanence as R_Cˡ(1) > 1. This threshold is the integral of a growth rate, so "
+    "R_Cˡ(1) > 0 is evidently meant, as in Theorem 1. The example stands.",
+)
+YEAR_FOR_MONTH = Cause(
+    "slip",
+    "The measles season is printed by year, very probably for month of year",
+    "As printed, measles transmission follows a sine in the months n with ⌊n/12⌋ ≤ 5, that is for six whole years, so "
+    "it turns negative and the infection is all but gone after one. Very probably n mod 12 ≤ 5 is meant: January to "
+    "June, when that sine is not negative. The model then has a wave in every year, broadly like the French counts.",
+)
+
 
 def claims(overrides: Overrides) -> Iterator[Claim]:
     examples = {name: example.overridden(overrides) for name, example in EXAMPLES.items()}
-    yield from formulas()
-    yield from continuous_theorems()
-    yield from discrete_theorems()
-    yield from _theorem_5()
+    yield from algebra.of_the_scheme()
+    yield from (theorem.claim() for theorem in THEOREMS)
+    yield from algebra.of_example_1()
     yield from example_1(examples["1"])
     yield from printed_thresholds(examples)
     yield from figures(examples)
     yield from french_measles(examples["measles"])
 
 
-def _theorem_5() -> Iterator[Claim]:
-    trials = consistency_trials()
-    statement = "every h < h_max is consistent"
-    yield theorem(
-        "theorem-5-small-steps",
-        "Theorem 5",
-        "every small enough step is consistent",
-        trials["small"],
-        note="Tried on fast rates, at a step that is short beside them.",
-    )
-    yield theorem("theorem-5-slow-rates", "Theorem 5", f"{statement} (rates below 30)", trials["slow"])
-    yield theorem(
-        "theorem-5-fast-rates",
-        "Theorem 5",
-        f"{statement} (rates of 100 and more)",
-        trials["fast"],
-        if_differs="h_max sees only the difference of the rates, f, while the scheme's error grows with their size. "
-        "Consistency as h → 0 is not affected.",
-    )
-    fast, h = Thresholds(FAST, FAST_PARAMS, 1), FAST_PARAMS["h"]
-    R_C, bound, R_D = fast.continuous(1).upper, fast.step_bound(1), fast.discrete(math.floor(1 / h), h).upper
-    yield outcome(
-        "theorem-5-counterexample",
-        "Theorem 5(a)",
-        "R_Cᵘ < 0 and h < h_max give R_Dᵘ < 1",
-        f"R_Cᵘ = {R_C:.3g} and h = {h:.4f} < {bound:.4f}, yet R_Dᵘ = {R_D:.4f}",
-        not (R_C < 0 and h < bound and R_D >= 1),
-        note="Λ = μ = α = 0.5, γ(t) = 1000(1 − sin 2πt), β = σ = 0.5 + γ(t) + sin 2πt, φ(h) = h.",
-        if_differs="The proof lets h → 0, and so does not bound the second-order terms at a given h.",
-        headline=f"The explicit step bound of Theorem 5 can fail: a step of {h:.4f}, inside the bound of {bound:.4f}, "
-        "turns extinction into permanence. Consistency for small enough steps is not in question.",
-    )
+def _has_fate(fate: str, example: Example, model: Model, h: float, time: float = 25) -> bool:
+    """Whether a long run shows "extinction" or "permanence". `time` is how long it takes to settle."""
+    values = {**example.params, "h": h} | ({"q": 0} if model is EULER else {})
+    params = {name: values[name] for name in model.parameters}
+    judge = dies_out if fate == "extinction" else persists
+    try:
+        return bool(judge(lambda steps: abs(simulate(model, params, example.initial, steps)["I"].to_numpy()), time / h))
+    except SolverError:
+        return False
 
 
 def example_1(example: Example) -> Iterator[Claim]:
@@ -76,27 +66,16 @@ def example_1(example: Example) -> Iterator[Claim]:
         "R_Cˡ(1) > 1 ⇔ (1 + d(1 + c/2))/(1 + μ + α + γ) > 1",
         f"R_Cˡ(1) = {R_C:.4g} and the ratio is {ratio:.4g}",
         (R_C > 1) == (ratio > 1),
-        if_differs="R_Cˡ(1) > 0 is meant, as in Theorem 1. The conclusion stands.",
+        cause=ONE_FOR_ZERO,
     )
+    dies = _has_fate("extinction", example, example.model, h, 6000 * h)
+    found = "I tends to 0" if dies else "I is not seen to die out"
+    note = "The paper's values have d = μ + α + γ, at which R_D = 1 and Theorem 3 is silent. I then falls like 1/n."
     yield outcome(
-        "example-1-RD",
-        where,
-        "R_Dˡ(1, 1/6) < 1",
-        f"{R_D:.6g}, with d = {d:.4g} and μ + α + γ = {loss:.4g}",
-        R_D < 1 - 1e-9,
-        if_differs="The chosen values miss the example's own condition d < μ + α + γ, so Theorem 3 does not apply. "
-        "Any smaller d above 0.343 meets both of its conditions.",
+        "example-1-RD", where, "the discrete infection dies out", f"{found}; R_D = {R_D:.6g}", dies, note=note
     )
-    I = simulate(example.model, params, example.initial, example.steps)["I"]
-    halving = I.iloc[-1] / I.iloc[len(I) // 2]
-    yield outcome(
-        "figure-1",
-        "Figure 1",
-        "the continuous model persists and the discrete one dies out",
-        f"R_Cˡ(1) = {R_C:.4g}; doubling the discrete run multiplies its last I by {halving:.3g}",
-        R_C > 0 and halving < 0.6,
-        note="A factor of one half is decay like 1/n.",
-    )
+    printed = "the continuous model persists, unlike the discrete one"
+    yield outcome("figure-1", "Figure 1", printed, f"R_Cˡ(1) = {R_C:.4g}; in the scheme {found}", R_C > 0 and dies)
     flipped = forced("d/2*(1 + c*cos(2*pi*L*t)^2*(1 + cos(2*pi*t)))")
     reverse = Thresholds(flipped, params, 1)
     R_C, R_D = reverse.continuous(1).upper, reverse.discrete(params["L"] - 1, h).lower
@@ -120,25 +99,20 @@ def printed_thresholds(examples: Mapping[str, Example]) -> Iterator[Claim]:
     for window, h, printed in ((3, 1, "0.644"), (7, 0.5, "0.601")):
         place = where.format(f"R_Dᵘ({window}, {h})")
         yield number(f"RD-extinction-{h}", place, printed, low.discrete(window, h).upper)
-    yield number(
+    bound, worst = low.step_bound(4), max(low.discrete(math.floor(4 / h), h).upper for h in (0.0499, 0.03, 0.01, 0.001))
+    yield outcome(
         "step-bound",
         where.format("h_max"),
-        "0.05",
-        low.step_bound(4),
-        if_differs="Probably a slipped decimal point. The printed value errs on the safe side, "
-        "and the step 0.5 is in fact inside the bound.",
+        "steps below 0.05 are consistent, in the sense of Theorem 5",
+        f"h_max = {bound:.4g}, and R_Dᵘ ≤ {worst:.3g} at four steps below 0.05",
+        bound >= 0.05 and worst < 1,
+        note="The theorem's formula allows more, so a decimal point may have slipped, to the safe side.",
     )
     where = "Section 5.1, b = 0.9: {}"
     yield number("RC-permanence", where.format("R_Cˡ(4)"), "3.4", high.continuous(4).lower)
     for window, h, printed in ((1, 2, "3.201"), (3, 1, "5.9"), (7, 0.5, "10.2")):
         place = where.format(f"R_Dˡ({window}, {h})")
         yield number(f"RD-permanence-{h}", place, printed, high.discrete(window, h).lower)
-
-
-def _fate(I: np.ndarray) -> str:
-    """What the second half of a run's I does, judged by its two quarters."""
-    *_, before, after = (np.abs(part).max() for part in np.array_split(I, 4))
-    return "extinction" if after < 0.9 * before else "permanence" if I[len(I) // 2 :].min() > 0 else "neither"
 
 
 def figures(examples: Mapping[str, Example]) -> Iterator[Claim]:
@@ -151,24 +125,20 @@ def figures(examples: Mapping[str, Example]) -> Iterator[Claim]:
         "saturated permanence": ("7",),
     }.items():
         example, stated = examples[name], name.split()[-1]
-        exact = reference(SEASONAL, example, 40)
+        R_C = Thresholds(SEASONAL, example.params, 4).continuous(4).lower
         for figure in numbers:
             sizes = (1, 0.5) if figure == "2" else STEP_SIZES
-            runs = [exact, *(in_time(example, h) for h in sizes)]
-            runs += [euler(example, h) for h in sizes if figure == "4"]
-            fates = [_fate(run["I"].to_numpy()) for run in runs]
-            schemes = "ODE, NSFD and Euler" if figure == "4" else "ODE and NSFD"
+            fates = [_has_fate(stated, example, example.model, h) for h in sizes]
+            fates += [_has_fate(stated, example, EULER, h) for h in sizes if figure == "4"]
+            schemes = "NSFD and Euler" if figure == "4" else "NSFD"
             yield outcome(
                 f"figure-{figure}",
                 f"Figure {figure}",
-                f"{stated} at h = {', '.join(map(str, sizes))}",
-                f"{stated} in {fates.count(stated)} of {len(fates)} runs ({schemes})",
-                set(fates) == {stated},
+                f"{stated} in the ODE and at h = {', '.join(map(str, sizes))}",
+                f"R_C(4) = {R_C:.3g}, and {stated} in {sum(fates)} of {len(fates)} runs ({schemes})",
+                all(fates) and (R_C < 0) == (stated == "extinction"),
             )
-        params = {name: example.params[name] for name in exponential.parameters}
-        for h in STEP_SIZES:
-            run = simulate(exponential, params | {"h": h}, example.initial, round(40 / h))
-            agreement.append(_fate(run["I"].to_numpy()) == stated)
+        agreement += [_has_fate(stated, example, exponential, h) for h in STEP_SIZES]
     yield outcome(
         "exponential-denominator",
         "Section 5.1",
@@ -183,11 +153,7 @@ def figures(examples: Mapping[str, Example]) -> Iterator[Claim]:
         wins.append(sum(nsfd < forward for nsfd, forward in errors))
     claim = "closer-than-euler", "Figure 4", "NSFD follows the ODE more closely than Euler"
     found = f"at {wins[0]} of 3 steps from a large outbreak, and at {wins[1]} from a small one"
-    holds = {count == len(STEP_SIZES) for count in wins}
-    if len(holds) == 1:
-        yield outcome(*claim, found, holds.pop(), if_differs="The initial values are not given, and may explain it.")
-    else:
-        yield unchecked(*claim, f"It depends on the initial values, which are not given: it holds {found}.")
+    yield unchecked(*claim, f"The initial values are not given. It holds {found}.")
     yield unchecked(
         "closer-than-zhang",
         "Figures 2 and 3",
@@ -200,41 +166,29 @@ def french_measles(example: Example) -> Iterator[Claim]:
     params, where = example.params, "Section 5.2"
     observed = measles.counts()[: measles.MONTHS]
     yield number("measles-I0", f"{where}: I₀, against WHO's count", f"{example.initial['I']:g}", observed.iloc[0])
-    printed, cut = (
-        while_finite(model, params, example.initial, measles.MONTHS - 1)["I"]
-        for model in (example.model, measles.CUT_MODEL)
-    )
-    beta = measles.transmission(params, 12)
-    below = printed.index[printed < 0]
-    yield outcome(
-        "measles-positive",
-        where,
-        "βₙ ≥ 0, as system (1) requires",
-        f"βₙ < 0 in {(beta < 0).sum()} months of 12" + (f"; I < 0 in month {below[0]}" if len(below) else ""),
-        beta.min() >= 0,
-        if_differs="The swing exceeds the mean, so neither Lemma 2 nor the theorems apply to these years.",
-    )
-    error, constant = measles.rmse(printed), measles.rmse(float(observed.mean()))
-    yield outcome(
-        "figure-8",
-        "Figure 8",
-        "the model broadly follows the counts",
-        f"RMSE {error:.1f}, against {constant:.1f} for a constant; I = {printed.get(12, math.nan):.2g} after a year",
-        error < constant,
-        if_differs=f"The mean of βₙ is too low to sustain the infection. Cutting βₙ off at zero gives "
-        f"{measles.rmse(cut):.1f}. The figure may have been drawn with other values than those printed.",
-        headline=f"With its printed values the measles model loses the infection within a year, and fits the French "
-        f"counts less well than a constant (RMSE {error:.1f} against {constant:.1f}).",
-    )
-    S, V = disease_free(params)
-    gain = (params["beta_late"] * S + params["sigma"] * V) / (S + V)
-    factor = (1 + gain) / (1 + params["mu"] + params["alpha"] + params["gamma"])
-    yield outcome(
+    reported = observed.groupby(observed.index.year).sum().to_numpy()
+    readings = {"": ("as printed", measles.MODEL), "-inferred": ("by month of year", measles.INFERRED_MODEL)}
+    for suffix, (reading, model) in readings.items():
+        beta = measles.transmission(params, 12, model)
+        found = f"βₙ < 0 in {(beta < 0).sum()} months of 12, and the least is {beta.min():.3g}"
+        entry = f"measles-positive{suffix}", f"{where}, {reading}", "βₙ ≥ 0, as system (1) requires"
+        yield outcome(*entry, found, beta.min() >= 0, cause=YEAR_FOR_MONTH)
+        I = while_finite(model, params, example.initial, measles.MONTHS - 1)["I"]
+        totals = I.reindex(range(measles.MONTHS)).to_numpy().reshape(-1, 12).sum(axis=1)
+        yield outcome(
+            f"figure-8{suffix}",
+            f"Figure 8, {reading}",
+            "the model behaves, in a general way, like the counts",
+            "yearly totals of {}, against {} reported".format(
+                *(", ".join(f"{total:z.0f}" for total in series) for series in (totals, reported))
+            ),
+            all(reported / 10 < totals) and all(totals < 10 * reported),
+            note="We ask only that each year's total is within a factor of ten of the count.",
+            cause=YEAR_FOR_MONTH,
+        )
+    yield unchecked(
         "measles-outlook",
         where,
-        "cases may fall if the vaccination policy is kept",
-        f"the long-run R_D is {factor:.4g} a month",
-        factor < 1,
-        if_differs=f"True of the model for some years only. Every newborn enters S, and p = {params['p']:g} a month "
-        f"lets the susceptible share rise to {S / (S + V):.0%}, at which the infection returns.",
+        "cases may fall if the vaccination policy stays strict",
+        "This is offered as a possibility, with no horizon and no rate of vaccination, so no run can decide it.",
     )

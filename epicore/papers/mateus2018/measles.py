@@ -22,6 +22,8 @@ FORCING = "where(floor(n/12) <= 5, beta_mean + beta_swing*sin((n + 1)*pi/6), bet
 MODEL = Model(f"beta = {FORCING}\n{EQUATIONS}")
 # The printed beta is negative in some months. This reading sets it to zero there.
 CUT_MODEL = Model(f"beta = max(0, {FORCING})\n{EQUATIONS}")
+# What was very probably meant: the sine applies from January to June, where it is not negative.
+INFERRED_MODEL = Model(MODEL.text.replace("floor(n/12)", "n - 12*floor(n/12)"))
 
 RATES = {"Lambda": 50000, "mu": 0.0007, "alpha": 0.000375, "eta": 0.001, "p": 0.001, "gamma": 0.957, "sigma": 0.03}
 PARAMS = RATES | {"beta_mean": 3.8, "beta_swing": 10, "beta_late": 2.7}
@@ -36,10 +38,10 @@ def counts() -> pd.Series:
     return pd.Series(table["cases"].to_numpy(float), pd.PeriodIndex(table["month"], freq="M"), name="cases")
 
 
-def transmission(params: Mapping[str, float], months: int) -> np.ndarray:
-    """The printed beta in each of the first months."""
+def transmission(params: Mapping[str, float], months: int, model: Model = MODEL) -> np.ndarray:
+    """Beta in each of the first months, by default as printed."""
     values = {sp.Symbol(name): value for name, value in params.items()} | {sp.Symbol("n"): np.arange(float(months))}
-    return evaluate([MODEL.definitions[sp.Symbol("beta")]], values)[0]
+    return evaluate([model.definitions[sp.Symbol("beta")]], values)[0]
 
 
 def rmse(predicted: pd.Series | float) -> float:

@@ -30,6 +30,21 @@ I[n+1] - I[n] = beta*phi(S[n+1], I[n]) + sigma*psi(V[n+1], I[n]) - (mu + alpha +
 R[n+1] - R[n] = gamma*I[n+1] - mu*R[n+1]
 V[n+1] - V[n] = p*S[n+1] - (mu + eta)*V[n+1] - sigma*psi(V[n+1], I[n])
 """)
+# System (7), which is (6) with a forcing.
+AUXILIARY = Model("""\
+x[n+1] = (Lambda + eta*y[n+1] + x[n] + f)/(1 + mu + p)
+y[n+1] = (p*x[n+1] + y[n] + g)/(1 + mu + eta)
+""")
+# System (2) by the third-order method of Adams and Bashforth, for runs too long for SciPy. Rates are per step.
+ADAMS = Model(
+    "".join(f"{X}[n+1] = {X}[n] + (23*d{X}[n+1] - 16*d{X}[n] + 5*d{X}[n-1])/12\n" for X in "SIRV")
+    + """\
+dS[n+1] = Lambda - beta*S[n]*I[n]/(1 + m*S[n]) - (mu + p)*S[n] + eta*V[n]
+dI[n+1] = (beta*S[n]/(1 + m*S[n]) + sigma*V[n] - mu - alpha - gamma)*I[n]
+dR[n+1] = gamma*I[n] - mu*R[n]
+dV[n+1] = p*S[n] - (mu + eta + sigma*I[n])*V[n]
+"""
+)
 
 
 def forced(transmission: str, definitions: str = "") -> Flows:
@@ -56,6 +71,11 @@ def _seasonal(title: str, b: float, k: float) -> Example:
     return Example(title, _SEASONAL_STEP, params, INITIAL, 40, transmission=("b",))
 
 
+def _measles(title: str, model: Model) -> Example:
+    transmission = ("beta_mean", "beta_swing", "beta_late", "sigma")
+    return Example(title, model, measles.PARAMS, measles.INITIAL, 95, transmission=transmission, shown=("I",))
+
+
 EXAMPLES = {
     "extinction": _seasonal("Figures 2 and 4: mass action, extinction", 0.3, 0),
     "permanence": _seasonal("Figures 3 and 5: mass action, permanence", 0.9, 0),
@@ -70,15 +90,8 @@ EXAMPLES = {
         transmission=("d",),
         shown=("I",),
     ),
-    "measles": Example(
-        "Figure 8: measles in France, as printed",
-        measles.MODEL,
-        measles.PARAMS,
-        measles.INITIAL,
-        95,
-        transmission=("beta_mean", "beta_swing", "beta_late", "sigma"),
-        shown=("I",),
-    ),
+    "measles inferred": _measles("Figure 8: measles in France, by month of year (inferred)", measles.INFERRED_MODEL),
+    "measles": _measles("Figure 8: measles in France, as printed", measles.MODEL),
 }
 
 SETTINGS = {
@@ -99,10 +112,11 @@ SETTINGS = {
     "sigma": Setting("measles transmission to the vaccinated"),
     "beta_mean": Setting("mean measles transmission to the susceptible"),
     "beta_swing": Setting("amplitude of its yearly swing"),
-    "beta_late": Setting("its constant value from month 72"),
+    "beta_late": Setting("its value off season (as printed, from month 72)"),
     "initial_S": Setting("susceptible at the start", strict=True),
     "initial_I": Setting("infected at the start", strict=True),
     "initial_R": Setting("recovered at the start"),
     "initial_V": Setting("vaccinated at the start"),
 }
-SLIDERS = {"h": (0.05, 4.0), "b": (0.0, 1.5), "gamma": (0.0, 1.5), "d": (0.0, 1.5), "beta_mean": (0.0, 15.0)}
+SLIDERS = {"h": (0.05, 4.0), "b": (0.0, 1.5), "gamma": (0.0, 1.5), "d": (0.0, 1.5), "p": (0.0001, 1.0)}
+SLIDERS |= {"beta_mean": (0.0, 15.0), "beta_swing": (0.0, 15.0), "beta_late": (0.0, 15.0)}

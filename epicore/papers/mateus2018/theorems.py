@@ -1,244 +1,268 @@
-"""The paper's lemmas and theorems, tried on seeded random instances.
-
-No instance is kept away from the threshold. A verdict on extinction or permanence therefore looks at the change in I
-across each late window, which has the predicted sign however slow the approach to the limit is.
-"""
+"""The paper's lemmas and theorems, as trials."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
-import sympy as sp
-from scipy.integrate import solve_ivp
 
-from epicore.engine.simulate import simulate
-from epicore.model.parameters import Periodic
-from epicore.papers.ledger import Claim, theorem
-from epicore.papers.mateus2018.model import FLOWS, SYSTEM
-from epicore.papers.mateus2018.thresholds import Range, disease_free, window_products, window_sums
+from epicore.papers.conditions import Answer, all_of, at_most, below, equal, persists
+from epicore.papers.families import Choice, Family, Several, Span
+from epicore.papers.ledger import Cause
+from epicore.papers.mateus2018.instances import Continuous, Discrete, Seasons
+from epicore.papers.mateus2018.thresholds import disease_free
+from epicore.papers.trials import Repair, Theorem
 
-_RANGES = {
-    "Lambda": (0.1, 1),
-    "mu": (0.15, 0.6),
-    "p": (0.01, 1),
-    "eta": (0, 0.5),
-    "alpha": (0, 0.3),
-    "gamma": (0, 1),
-    "beta": (0, 2),
-    "sigma": (0, 0.6),
-}
-_SETTLED = 300  # steps after which the start is forgotten, since 1.15^-300 < 1e-18
-_SEED, _PRESENT = 1e-12, 1e-7  # an invading infection, and one that has established itself
-
-
-@dataclass
-class Instance:
-    """System (1) with a table of random coefficients that repeats."""
-
-    table: dict[str, np.ndarray]
-    saturation: dict[str, float]
-    start: np.ndarray
-
-    @classmethod
-    def drawn(cls, rng: np.random.Generator, period: int) -> "Instance":
-        table = {name: rng.uniform(*span, period) for name, span in _RANGES.items()}
-        strength = rng.uniform(0.2, 3)
-        table |= {name: strength * table[name] for name in ("beta", "sigma")}
-        return cls(table, {"m": rng.uniform(0, 2), "k": rng.uniform(0, 2)}, 10 ** rng.uniform(-2, 1, 4))
-
-    @property
-    def period(self) -> int:
-        return len(self.table["mu"])
-
-    @property
-    def settled(self) -> int:
-        return self.period * math.ceil(_SETTLED / self.period)
-
-    def run(self, start: np.ndarray, **changes: np.ndarray) -> np.ndarray:
-        params = {name: Periodic(values) for name, values in (self.table | changes).items()} | self.saturation
-        return simulate(SYSTEM, params, dict(zip("SIRV", start, strict=True)), 2 * self.settled).to_numpy()
-
-    @cached_property
-    def infected(self) -> np.ndarray:
-        return self.run(self.start)
-
-    @cached_property
-    def healthy(self) -> np.ndarray:
-        """A solution of the auxiliary system (6), from a start of its own."""
-        return self.run(self.start[::-1] * [1, 0, 0, 1])
-
-    def threshold(self, window: int, healthy: np.ndarray | None = None) -> Range:
-        """Equations (8) and (9) along a solution of (6)."""
-        x, _, _, y = (self.healthy if healthy is None else healthy)[self.settled + 1 :].T
-        c = {name: np.resize(values, len(x)) for name, values in self.table.items()}
-        gain = c["beta"] * x / (1 + self.saturation["m"] * x) + c["sigma"] * y
-        return window_products((1 + gain) / (1 + c["mu"] + c["alpha"] + c["gamma"]), window)
-
-    def dies_out(self, window: int) -> bool | None:
-        upper = self.threshold(window).upper
-        return _shrinks(self.infected[self.settled :, 1], window + 1, upper * (1 + 1e-9)) if upper < 1 else None
-
-    def is_attracted(self, window: int) -> bool | None:
-        """The distance from the disease-free solution is at most a multiple of the recent I, which dies out."""
-        if (dies := self.dies_out(window)) is None:
-            return None
-        gap = np.abs(self.infected[-1] - self.healthy[-1]).max()
-        recent = (self.infected[::-1, 1] / 1.15 ** np.arange(len(self.infected))).max()
-        return dies and gap < 1e-12 + 1e3 * recent
-
-    def persists(self, window: int) -> bool | None:
-        if self.threshold(window).lower <= 1:
-            return None
-        invading = self.run(self.healthy[self.settled] + [0, _SEED, _SEED, 0])
-        return _holds_on(invading[self.settled :, 1], window + 1)
+BOUND_IGNORES_RATES = Cause(
+    "conclusion",
+    "The explicit step bound of Theorem 5 can be too long",
+    "Theorem 5 says that the scheme keeps the continuous model's verdict, extinction or permanence, for every step h "
+    "below an explicit bound. The bound sees only the difference between transmission and removal, and can fail when "
+    "h times either rate is not small. The main claim, that every small enough step is consistent, stands.",
+)
+HYPOTHESIS_NOT_REPEATED = Cause(
+    "slip",
+    "Two statements of attractivity do not repeat their hypothesis",
+    "As printed, Theorem 3(b) and Corollary 1(b) say that the disease-free solution attracts all others, whatever the "
+    "threshold. The condition of part (a), a threshold below 1, is evidently meant: the proof uses it.",
+)
+WINDOW_FOR_STEP = Cause(
+    "proof",
+    "The proof of extinction takes a bound on a window for a bound on each step",
+    "The hypothesis of Theorem 3 makes the infection shrink over every window of λ + 1 steps. The proof infers that it "
+    "shrinks at every step, though it may rise within a window. Taken a window at a time, the argument holds.",
+)
 
 
-def _shrinks(I: np.ndarray, lag: int, factor: float) -> bool:
-    return bool((I[lag:] <= factor * I[:-lag] + 1e-300).all())
+def _cycles(spans: dict[str, tuple[float, float]], *lengths: int) -> dict[str, Several]:
+    return {name: Several(Span(*span, 0), *lengths) for name, span in spans.items()}
 
 
-def _holds_on(I: np.ndarray, lag: int) -> bool:
-    return bool(((I[lag:] > I[:-lag]) | (I[lag:] > _PRESENT)).all())
+_RATES = ("p", "eta", "alpha", "gamma", "beta", "sigma")
+DISCRETE = Family(
+    Discrete,
+    m=Span(0.01, 10, 0),
+    k=Span(0.01, 10, 0),
+    window=Choice(1, 2, 3, 5, 11, 30),
+    start=Several(Span(0.001, 10, 0), 4),
+    **_cycles({"Lambda": (0.1, 10), "mu": (0.05, 3)} | dict.fromkeys(_RATES, (0.01, 10)), 1, 2, 3, 4, 7),
+)
+# The differential equations do not feel the unit of time, so it is chosen to make μ about 1.
+CONTINUOUS = Family(
+    Continuous,
+    m=Span(0.01, 2, 0),
+    spacing=Span(0.3, 3),
+    window=Span(0.1, 20),
+    start=Several(Span(0.001, 1, 0), 4),
+    **_cycles({"Lambda": (0.5, 2), "mu": (0.5, 2)} | dict.fromkeys(_RATES, (0.05, 2)) | {"beta": (1, 6)}, 1, 2, 3),
+)
+SEASONS = Family(
+    Seasons,
+    q=Span(0, 5),
+    cycles=Choice(1, 2, 3),
+    span=Span(0.3, 5, 1),
+    steps=Choice(1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 32, 40, 50, 64, 80, 100, 150, 200, 400, 1000, 3000),
+    period=Span(0.1, 10_000, 1),
+    phase=Span(0, 2, 1),
+    swing=Span(0, 1),
+    gamma=Span(0.01, 1000, 0),
+    mu=Span(0.001, 10),
+    amplitude=Span(0.001, 100),
+    tilt=Span(-1.2, 1.2),
+)
+
+_MORTAL = {"deaths": lambda x: any(x.cycles["mu"])}
+_STANDING = _MORTAL | {"births and vaccination (H4)": lambda x: any(x.cycles["Lambda"]) and any(x.cycles["p"])}
+_POSITIVE = {"a positive start": lambda x: min(x.start) > 0}
+_WINDOW_BELOW = {"R_Dᵘ < 1": lambda x: below(x.threshold.upper, 1)}
+_PERIOD_BELOW = {"R_D < 1": lambda x: below(x.factors.prod(), 1)}
 
 
-def _lemma_1(case: Instance, other: np.ndarray, rng: np.random.Generator) -> bool:
-    late, period = case.healthy[case.settled :, ::3], case.period
-    push = rng.uniform(0, 0.1, period)
-    pushed = case.run(case.healthy[0], Lambda=case.table["Lambda"] + push)
-    return bool(
-        (case.healthy >= 0).all()
-        and late.min() > 0
-        and np.allclose(late, other[case.settled :, ::3], rtol=1e-9, atol=0)
-        and np.allclose(late[period:], late[:-period], rtol=1e-9, atol=0)
-        and np.abs(pushed - case.healthy).sum(axis=1).max() <= push.max() / case.table["mu"].min() * (1 + 1e-9)
+def _lifetime(x: Discrete) -> float:
+    """The most people that one birth in each step can keep alive."""
+    survival = 1 / (1 + np.array(x.cycles["mu"][::-1]))
+    return max(np.roll(survival, j).cumprod().sum() for j in range(len(survival))) / (1 - survival.prod())
+
+
+def _lemma_1(x: Discrete) -> Answer:
+    f, g = x.cycles["beta"], tuple(-value for value in x.cycles["alpha"])  # any bounded sequences would do
+    run, pushed = (x.healthy(x.memory + x.period, *x.start[::3], *push) for push in ((), (f, g)))
+    return all_of(
+        at_most(0, run),
+        equal(run[-x.period - 1 :], x.orbit),
+        equal(x.orbit[0], x.orbit[-1]),
+        at_most(np.abs(pushed - run).sum(axis=1), _lifetime(x) * (max(f) - min(g)), 1e-9),
+        persists(lambda steps: x.healthy(steps, *x.start[::3]).min(axis=1), x.memory / 2),
     )
 
 
-def _lemma_2(case: Instance) -> bool:
-    ceiling = (case.table["Lambda"] / case.table["mu"]).max()
-    total = case.infected[case.settled :].sum(axis=1)
-    return bool((case.infected > 0).all() and (case.healthy >= 0).all() and total.max() <= ceiling * (1 + 1e-9))
+def _lemma_2(x: Discrete) -> Answer:
+    run = x.run(x.memory + x.period)
+    bounded = at_most(run[x.memory :].sum(axis=1), _lifetime(x) * max(x.cycles["Lambda"]), 1e-9)
+    return all_of(bounded, (run >= 0).all(), min(x.start) == 0 or (run[:50] > 0).all())  # Later, I may underflow.
 
 
-def discrete_theorems(count: int = 300) -> Iterator[Claim]:
-    rng = np.random.default_rng(2018)
-    cases = [(Instance.drawn(rng, int(rng.integers(20, 100))), int(rng.integers(1, 80))) for _ in range(count)]
-    others = [(case, window, case.run(case.start * [1, 0, 0, 1])) for case, window in cases[: count // 2]]
-    yield theorem(
+def _shrinks(x: Discrete, lag: int, factor: float) -> Answer:
+    """Whether a late, and so tiny, infection is multiplied by at most `factor` in every `lag` steps."""
+    I = x.run(x.period + lag, (x.orbit[0, 0], 1e-60, 1e-60, x.orbit[0, 1]))[:, 1]
+    return at_most(I[lag:], factor * I[:-lag], 1e-9)
+
+
+def _exact_products(x: Discrete, length: int) -> list:
+    """The products of so many factors in a row, if the disease-free solution is the constant (a, b)."""
+    if any(len(x.cycles[name]) > 1 for name in ("Lambda", "mu", "p", "eta")):
+        return []
+    gain, loss = x.rates(*disease_free({name: cycle[0] for name, cycle in x.cycles.items()}))
+    return [math.prod(np.resize(np.roll((1 + gain) / (1 + loss), j), length)) for j in range(x.period)]
+
+
+_ATTRACTIVITY = Theorem(
+    "theorem-3b",
+    "Theorem 3(b)",
+    "under H1 to H5, the disease-free solution attracts all others, uniformly",
+    DISCRETE,
+    _STANDING,
+    lambda x: x.attracted,
+    show=lambda x: f"a rare infection grows by a factor {x.factors.prod():.4g} in each period, so it cannot tend to 0",
+    # Were a solution with I > 0 attracted, its growth over a period would tend to this product.
+    certify=lambda x: x.start[1] > 0 and max(_exact_products(x, x.period), default=0) > 1,
+    note="Uniformity is not tried.",
+    cause=HYPOTHESIS_NOT_REPEATED,
+    repair=Repair("With R_Dᵘ < 1 added", _WINDOW_BELOW),
+)
+
+_SHORT_STEP = {"a short step": lambda x: below(x.error_bound, x.margin)}
+_RATES_VALID = {"β ≥ 0": lambda x: at_most(0, x.beta.lower)}
+
+
+def _consistency(id: str, part: str, continuous: str, discrete: str, sign: int) -> Theorem:
+    def show(x: Seasons) -> str:
+        limits = f"{continuous[:4]} = {sign * x.margin:.4g} and h = {x.h:.4g} < h_max = {x.h_max:.4g}"
+        return f"{limits}, yet {discrete[:4]} = {np.exp(x.worst_window().sum()):.6g}".replace(" -", " −")
+
+    decides = {continuous: lambda x: sign * x.tilt > 0 and x.margin > 0}
+    return Theorem(
+        id,
+        f"Theorem 5({part})",
+        f"{continuous} and h < h_max give {discrete}",
+        SEASONS,
+        _RATES_VALID | decides | {"h < h_max": lambda x: below(x.h, x.h_max)},
+        Seasons.is_consistent,
+        show=show,
+        cause=BOUND_IGNORES_RATES,
+        repair=Repair("With the chapter's bound, which also limits h × rate", {"h < h_max": None} | _SHORT_STEP),
+    )
+
+
+THEOREMS: tuple[Theorem, ...] = (
+    Theorem(
+        "theorem-1",
+        "Theorem 1",
+        "R_Cˡ > 0 gives permanence in (2)",
+        CONTINUOUS,
+        _MORTAL | _POSITIVE | {"R_Cˡ > 0": lambda x: below(1, x.threshold.lower)},
+        lambda x: x.permanent,
+        note="The coefficients are periodic, and (2) is solved by a method of third order.",
+    ),
+    Theorem(
+        "theorem-2",
+        "Theorem 2",
+        "R_Cᵘ < 0 gives extinction in (2)",
+        CONTINUOUS,
+        _MORTAL | {"R_Cᵘ < 0": lambda x: below(x.threshold.upper, 1)},
+        lambda x: x.extinct,
+    ),
+    Theorem(
         "lemma-1",
         "Lemma 1",
-        "solutions of (6) are positive, attract each other, and move little under a small forcing",
-        (_lemma_1(case, other, rng) for case, _, other in others),
-        note="Part (iii) is tried with g = 0 and L = 1/min μ.",
-    )
-    yield theorem("lemma-2", "Lemma 2", "solutions stay positive and bounded", (_lemma_2(case) for case, _ in cases))
-    yield theorem(
+        "solutions of (6) stay away from 0, approach one periodic solution, and move in proportion to a forcing",
+        DISCRETE,
+        _STANDING,
+        _lemma_1,
+    ),
+    Theorem(
+        "lemma-2",
+        "Lemma 2",
+        "solutions stay non-negative, or positive, and have a common bound in the end",
+        DISCRETE,
+        _STANDING,
+        _lemma_2,
+        stronger=("positivity from every non-negative start", lambda x: below(0, x.run(5)[1:])),
+        note="The lemma names only H5. We read it under the paper's standing assumptions, H1 to H5.",
+    ),
+    Theorem(
         "lemma-3",
         "Lemma 3",
         "R_D does not depend on the solution of (6)",
-        (np.allclose(case.threshold(n), case.threshold(n, other), rtol=1e-9, atol=0) for case, n, other in others),
-    )
-    yield from _threshold_theorems(
-        cases, {"theorem-3a": "Theorem 3(a)", "theorem-3b": "Theorem 3(b)", "theorem-4": "Theorem 4"}, "R_Dᵘ", "R_Dˡ"
-    )
-    periodic = [Instance.drawn(rng, int(rng.integers(1, 13))) for _ in range(count)]
-    yield from _threshold_theorems(
-        [(case, case.period - 1) for case in periodic],
-        {f"corollary-1{part}": f"Corollary 1({part})" for part in "abc"},
-        "R_D over a period",
-        "R_D over a period",
-    )
-
-
-def _threshold_theorems(
-    cases: list[tuple[Instance, int]], places: dict[str, str], upper: str, lower: str
-) -> Iterator[Claim]:
-    extinction, attraction, permanence = places.items()
-    yield theorem(*extinction, f"{upper} < 1 gives extinction", (case.dies_out(n) for case, n in cases))
-    yield theorem(
-        *attraction,
-        "the disease-free solution attracts every other",
-        (case.is_attracted(n) for case, n in cases),
-        note="Read under the hypothesis of (a), which the proof uses and the statement does not repeat.",
-    )
-    yield theorem(*permanence, f"{lower} > 1 gives permanence", (case.persists(n) for case, n in cases))
-
-
-def continuous_theorems(count: int = 300) -> Iterator[Claim]:
-    """Theorems 1 and 2. Each coefficient has a frequency of its own, and all instances are integrated together."""
-    rng = np.random.default_rng(27)
-    mean = np.array([rng.uniform(*span, count) for span in _RANGES.values()])
-    swing, frequency, phase = rng.uniform(0, [[[0.9]], [[1.5]], [[2 * np.pi]]], (3, *mean.shape))
-    symbols = sp.symbols([*FLOWS.states, *_RANGES])
-    slopes = sp.lambdify(symbols, [rate.subs("k", 0) for rate in FLOWS.derivatives.values()], cse=True)
-
-    def derivative(time: float, values: np.ndarray) -> np.ndarray:
-        # Three copies: a large outbreak, an invasion, and no infection. In the last, I is replaced by the integral
-        # of f; in the others by log I. Both have the slope I'/I, which is I' at I = 1.
-        S, log_I, R, V = values.reshape(4, 3, count)
-        coefficients = mean * (1 + swing * np.sin(frequency * time + phase))
-        change = slopes(S, np.exp(log_I.clip(-200, 5)) * [[1], [1], [0]], R, V, *coefficients)
-        change[1] = slopes(S, 1, R, V, *coefficients)[1]
-        return np.ravel(change)
-
-    start = np.tile(rng.uniform(0.1, 1, (4, 1, count)), (1, 3, 1))
-    start[1] = np.array([[0], [math.log(_SEED)], [0]])
-    late = np.linspace(100, 160, 121)
-    solution = solve_ivp(derivative, (0, late[-1]), start.ravel(), t_eval=late, rtol=1e-6, atol=1e-6)
-    outbreak, invasion, integral = solution.y.reshape(4, 3, count, -1)[1]
-    extinction, permanence = [], []
-    for i, lag in enumerate(rng.integers(4, 60, count).tolist()):
-        windows = window_sums(np.diff(integral[i]), lag)
-        falls = window_sums(np.diff(outbreak[i]), lag).max() <= windows.max() + 1e-3
-        extinction.append(falls if windows.max() < 0 else None)
-        permanence.append(_holds_on(np.exp(invasion[i]), lag) if windows.min() > 0 else None)
-    note = "The limits in R_C are taken over 100 ≤ t ≤ 160."
-    yield theorem("theorem-1", "Theorem 1", "R_Cˡ > 0 gives permanence in (2)", permanence, note=note)
-    yield theorem("theorem-2", "Theorem 2", "R_Cᵘ < 0 gives extinction in (2)", extinction, note=note)
-
-
-@dataclass(frozen=True)
-class Wave:
-    """An instance of Theorem 5 with λ = 1 and φ(h) = h, in which f(t) = mean + swing·sin 2πt.
-
-    Recovery and transmission share a further term `shared`·(1 + sin(2πt + phase)), which cancels in f.
-    """
-
-    mean: float
-    swing: float
-    shared: float
-    phase: float
-
-    @property
-    def step_bound(self) -> float:
-        return abs(self.mean) / (2 * np.pi * self.swing * 2)
-
-    def is_consistent(self, steps: int) -> bool:
-        """Whether R_D(⌊1/h⌋, h) at h = 1/steps is on the side of 1 that R_C(1) = mean calls for."""
-        angle = 2 * np.pi * np.arange(steps) / steps
-        shared = self.shared * (1 + np.sin(angle + self.phase))
-        beta = Periodic((3 + self.mean + self.swing * np.sin(angle) + shared) / steps)
-        rates = {name: value / steps for name, value in {"Lambda": 1, "mu": 1, "alpha": 2, "p": 1, "eta": 1}.items()}
-        params = rates | {"beta": beta, "sigma": beta, "gamma": Periodic(shared / steps), "m": 0, "k": 0}
-        S, V = disease_free(rates)
-        I = simulate(SYSTEM, params, {"S": S, "I": 1e-100, "R": 0, "V": V}, 2 * steps)["I"].to_numpy()
-        lower, upper = window_products(I[1:] / I[:-1], steps)
-        return upper < 1 if self.mean < 0 else lower > 1
-
-
-def consistency_trials(count: int = 150) -> dict[str, list[bool]]:
-    """Theorem 5 just inside its bound, with slow rates and with fast ones, and the latter at a far smaller step."""
-    rng = np.random.default_rng(5)
-
-    def waves(least: float, most: float) -> list[Wave]:
-        draws = rng.uniform([0.3, 0.5, math.log(least), 0], [1, 2, math.log(most), 2 * np.pi], (count, 4))
-        return [Wave(rng.choice([-1, 1]) * mean, swing, math.exp(log), phase) for mean, swing, log, phase in draws]
-
-    slow, fast = waves(0.1, 10), waves(100, 1500)
-    return {
-        "slow": [wave.is_consistent(math.floor(1 / wave.step_bound) + 1) for wave in slow],
-        "fast": [wave.is_consistent(math.floor(1 / wave.step_bound) + 1) for wave in fast],
-        "small": [wave.is_consistent(math.ceil((1 + wave.shared) * wave.swing / abs(wave.mean))) for wave in fast],
-    }
+        DISCRETE,
+        _STANDING | _POSITIVE,
+        lambda x: equal(x.factors_along(x.orbit_from(*x.start[::3])), x.factors),
+        stronger=("the first period", lambda x: equal(x.factors_along(x.healthy(x.period, *x.start[::3])), x.factors)),
+    ),
+    Theorem(
+        "theorem-3a",
+        "Theorem 3(a)",
+        "R_Dᵘ < 1 gives extinction",
+        DISCRETE,
+        _STANDING | _WINDOW_BELOW,
+        lambda x: x.extinct,
+        note="In the trials of (1) the coefficients repeat within 84 steps, and the window is chosen apart from them.",
+    ),
+    Theorem(
+        "theorem-3-each-step",
+        "proof of Theorem 3",
+        "if R_Dᵘ < 1, then in the end I falls at every step",
+        DISCRETE,
+        _STANDING | _WINDOW_BELOW,
+        lambda x: _shrinks(x, 1, 1),
+        show=lambda x: (
+            f"R_Dᵘ({x.window}) = {x.threshold.upper:.4g}, yet one step multiplies I by {x.factors.max():.4g}"
+        ),
+        certify=lambda x: max(_exact_products(x, x.window + 1), default=1) < 1 < max(_exact_products(x, 1)),
+        cause=WINDOW_FOR_STEP,
+        repair=Repair("Over λ + 1 steps", conclusion=lambda x: _shrinks(x, x.window + 1, min(x.threshold.upper, 1))),
+    ),
+    _ATTRACTIVITY,
+    Theorem(
+        "theorem-4",
+        "Theorem 4",
+        "R_Dˡ > 1 gives permanence",
+        DISCRETE,
+        _STANDING | _POSITIVE | {"R_Dˡ > 1": lambda x: below(1, x.threshold.lower)},
+        lambda x: x.permanent,
+    ),
+    Theorem(
+        "corollary-1a",
+        "Corollary 1(a)",
+        "R_D < 1 over a period gives extinction",
+        DISCRETE,
+        _STANDING | _PERIOD_BELOW,
+        lambda x: x.extinct,
+    ),
+    replace(
+        _ATTRACTIVITY,
+        id="corollary-1b",
+        where="Corollary 1(b)",
+        printed="under H1 to H5, the periodic disease-free solution attracts all others",
+        note="",
+        repair=Repair("With R_D < 1 over a period added", _PERIOD_BELOW),
+    ),
+    Theorem(
+        "corollary-1c",
+        "Corollary 1(c)",
+        "R_D > 1 over a period gives permanence",
+        DISCRETE,
+        _STANDING | _POSITIVE | {"R_D > 1": lambda x: below(1, x.factors.prod())},
+        lambda x: x.permanent,
+    ),
+    Theorem(
+        "theorem-5-small-steps",
+        "Section 4",
+        "every small enough step is consistent",
+        SEASONS,
+        _RATES_VALID | {"a verdict from R_C": lambda x: x.margin > 0} | _SHORT_STEP,
+        Seasons.is_consistent,
+        note="A step counts as short if it meets the chapter's bound, which also limits h × rate.",
+    ),
+    _consistency("theorem-5-counterexample", "a", "R_Cᵘ < 0", "R_Dᵘ < 1", -1),
+    _consistency("theorem-5b", "b", "R_Cˡ > 0", "R_Dˡ > 1", 1),
+)
