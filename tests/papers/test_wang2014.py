@@ -4,64 +4,29 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import sympy as sp
-from scipy.integrate import quad
-from scipy.optimize import brentq
 
 import epicore as ec
-from epicore.papers.wang2014 import PAPER, Formulas, algebra, flows_text, starts, theorems, with_incidence
+from epicore.papers.wang2014 import PAPER, Formulas, algebra, flows_text, starts, with_incidence
+from epicore.papers.wang2014.cases import CASES
 from epicore.papers.wang2014.claims import example_claims
-from epicore.papers.wang2014.model import EXAMPLE_1, EXAMPLE_2, FAMILY, THEOREM_15
+from epicore.papers.wang2014.model import EXAMPLE_2, FAMILY, THEOREM_15
+from epicore.papers.wang2014.theorems import THEOREMS
+from tests.papers.plain_wang2014 import INCIDENCES, plain_run, plain_step, values_of
 
-# F(S) and G(I)/I, stated afresh.
-INCIDENCES = {
-    EXAMPLE_1: (lambda S, v: S / (1 + v["lambda"] * S), lambda I, v: v["beta"]),
-    EXAMPLE_2: (lambda S, v: S * S, lambda I, v: v["beta"] / (1 + v["lambda"] * math.sqrt(I))),
-    THEOREM_15: (lambda S, v: S, lambda I, v: v["beta"] / (1 + v["omega"] * I)),
-    FAMILY: (
-        lambda S, v: S ** v["p"] / (1 + v["lambda"] * S ** v["p"]),
-        lambda I, v: v["beta"] / (1 + v["omega"] * I ** v["q"]),
-    ),
-}
 each_model = pytest.mark.parametrize("model", INCIDENCES, ids=["example1", "example2", "theorem15", "family"])
 BILINEAR = PAPER.examples["theorem15"].params | {"omega": 0}
 
-DIFFERS = """example1-condition example2-H2 example2-H3 example2-uncovered
-    eq28-S eq52 eq66 psi-increasing step-continuous"""
+BY_ID = {theorem.id: theorem for theorem in THEOREMS}
+RESTING_ON_RUNS = """theorem3 theorem4 theorem4-critical theorem5 corollary6 remark8 theorem10 corollary12 remark14
+    theorem15 remark16 remark16-critical"""
+
+GRADES = dict.fromkeys(["example1-condition", "example2-H2", "example2-H3", "eq28-S", "eq52"], "slip")
+GRADES |= dict.fromkeys(["psi-increasing", "step-continuous"], "proof")
 REPRODUCED = """example1-R0 example1-S example1-I example1-R example1-excess figure1
     example2-R0 example2-S example2-I example2-R example2-hypotheses figure2
-    scheme remark1 eq3 eq8 eq17 eq19 eq27 eq28-R eq50 eq67 eq68 eq69 eq76 eq83 eq88
+    scheme remark1 eq3 eq8 eq17 eq19 eq27 eq28-R eq50 eq66 eq67 eq68 eq69 eq76 eq83 eq88
     theorem2 theorem3 theorem4 theorem4-critical theorem5 corollary6 theorem10 corollary12
-    theorem13-1 theorem13-2 theorem15 remark16"""
-
-
-def plain_step(model, v, state, h=1):
-    """Backward Euler by nested bracketing: S from its own equation, inside a search for I."""
-    F, per_case = INCIDENCES[model]
-    S, I, R = state
-
-    def root(function, low, high):
-        return brentq(function, low, high, xtol=1e-300, rtol=1e-15, maxiter=1000)
-
-    def others(y):
-        z = (R + h * v["k"] * y) / (1 + h * (v["mu"] + v["gamma"]))
-        supply = S + h * (v["Lambda"] + v["gamma"] * z)
-        return root(lambda x: x + h * (F(x, v) * per_case(y, v) * y + v["mu"] * x) - supply, 0, supply), z
-
-    removal = 1 + h * (v["k"] + v["mu"] + v["alpha"])
-    y = root(
-        lambda y: y * (removal - h * F(others(y)[0], v) * per_case(y, v)) - I,
-        I / removal / 2,
-        S + I + R + h * v["Lambda"],
-    )
-    x, z = others(y)
-    return x, y, z
-
-
-def plain_run(model, params, initial, steps, h=1):
-    states = [tuple(initial.values())]
-    for _ in range(steps):
-        states.append(plain_step(model, params, states[-1], h))
-    return states
+    theorem13-1 theorem13-2 theorem15 remark16 remark16-critical remark8 remark14"""
 
 
 def random_values(model, rng):
@@ -154,17 +119,6 @@ def test_rescaling_keeps_the_incidence_and_removes_the_pole():
     assert sp.cancel(rescaled.H2(S, star) - (2 * S + S_star) / (2 * S + 2 * S_star)) == 0
 
 
-def test_V_agrees_with_its_definition_by_integrals():
-    for case in theorems.instances(0, 20, (1.5, 10)):
-        f, star = case.formulas.rescaled(case.star), case.star
-        x = {"S": 0.3 * star["S"], "I": 4 * star["I"], "R": 2 * star["R"]}
-        V1, V2 = (
-            quad(lambda s, g=g, rest=star[name]: 1 - g(rest) / g(s), star[name], x[name])[0]
-            for name, g in (("S", f.F), ("I", f.G))
-        )
-        assert f.V(x, star) == pytest.approx(V1 + V2 + f.V_quadratic(x, star, f.F(star["S"])), rel=1e-7)
-
-
 @pytest.mark.parametrize("name", PAPER.examples)
 def test_the_lyapunov_functions_fall_in_the_examples(name):
     chosen, formulas, star = example(name)
@@ -174,15 +128,21 @@ def test_the_lyapunov_functions_fall_in_the_examples(name):
         assert (np.diff(values) < 0).all()
 
 
-def test_V_can_rise_where_H3_fails():
-    chosen = PAPER.examples["1"].overridden({"Lambda": 300})
-    formulas = Formulas.of(chosen.model, chosen.params)
-    star = formulas.endemic()
-    run = np.array(plain_run(chosen.model, chosen.params, chosen.initial, 200))
-    values = formulas.V(dict(zip("SIR", run.T, strict=True)), star)
-    assert formulas.hypotheses(star) == (True, False)
-    assert np.diff(values).max() > 50
-    assert run[-1] == pytest.approx(list(star.values()))
+def test_the_counterexamples_hold_in_plain_python():
+    falling, jumping = (BY_ID[id].trial() for id in ("psi-increasing", "step-continuous"))
+    assert falling.exact and jumping.exact
+    (F, per_case), v = INCIDENCES[FAMILY], values_of(falling.counterexample)
+    S, I, R = falling.counterexample.start.values()
+
+    def Psi(y):
+        N1 = (S + I + R + v["Lambda"] - v["alpha"] * y) / (1 + v["mu"])
+        R1 = (R + v["k"] * y) / (1 + v["mu"] + v["gamma"])
+        return y - (I + F(N1 - y - R1, v) * per_case(y, v) * y) / (1 + v["k"] + v["mu"] + v["alpha"])
+
+    assert Psi(1e-3) < Psi(0)
+    case = jumping.counterexample
+    after = [plain_step(FAMILY, values_of(case), (case.start["S"], I, case.start["R"]))[1] for I in (1e-12, 1e-30)]
+    assert after[0] == pytest.approx(after[1]) and after[1] > 1e-3
 
 
 def test_the_bound_on_gamma_is_sharp_for_linear_G():
@@ -202,14 +162,12 @@ def test_the_derived_threshold_follows_the_model():
 
 
 def test_every_verdict(ledger):
-    expected = dict.fromkeys(REPRODUCED.split(), "reproduced") | dict.fromkeys(DIFFERS.split(), "differs")
+    expected = dict.fromkeys(REPRODUCED.split(), "reproduced") | dict.fromkeys(GRADES, "differs")
     assert {id: claim.verdict for id, claim in ledger.items()} == expected | {"lemma9": "unchecked"}
 
 
-def test_differences_are_explained_and_theorems_well_tried(ledger):
-    assert all(ledger[id].note for id in DIFFERS.split())
-    assert {id for id, claim in ledger.items() if claim.headline} == {"example2-uncovered", "step-continuous"}
-    assert all(int(claim.computed.split()[0]) >= 100 for claim in ledger.values() if "instances" in claim.computed)
+def test_the_grades(ledger):
+    assert {id: claim.cause.grade for id, claim in ledger.items() if claim.cause} == GRADES
 
 
 @pytest.mark.parametrize(
@@ -224,21 +182,38 @@ def test_verdicts_follow_the_parameters(ledger, overrides, flipped):
     assert flipped <= {claim.id for claim in example_claims(overrides) if claim.verdict != ledger[claim.id].verdict}
 
 
-def test_the_trials_catch_a_wrong_model(monkeypatch):
-    simulate, instances = ec.simulate, theorems.instances
+@pytest.mark.parametrize(
+    "id",
+    [
+        "theorem3",
+        "theorem4",
+        "theorem4-critical",
+        "theorem5",
+        "corollary6",
+        "remark8",
+        "theorem10",
+        "corollary12",
+        "remark14",
+        "theorem15",
+        "remark16",
+        "remark16-critical",
+    ],
+)
+def test_the_trials_catch_a_wrong_model(monkeypatch, id):
+    simulate = ec.simulate
 
     def wrong(model, params, *rest):
-        return simulate(model, params | {"beta": 4 * params["beta"], "Lambda": 1.5 * params["Lambda"]}, *rest)
+        return simulate(model, params | {"Lambda": 1.5 * params["Lambda"]}, *rest)
 
     monkeypatch.setattr(ec, "simulate", wrong)
-    monkeypatch.setattr(theorems, "_LONG", 1000)
-    monkeypatch.setattr(theorems, "instances", lambda seed, count, *R0, **fixed: instances(seed, 60, *R0, **fixed))
-    # Theorem 2 needs no run.
-    assert [claim.id for claim in theorems.theorems() if claim.verdict != "differs"] == ["theorem2", "lemma9"]
+    # A copy of the family has no cached runs.
+    assert replace(BY_ID[id], family=BY_ID[id].family.but()).trial().counterexample is not None
 
 
-def test_the_trials_catch_a_function_that_is_not_lyapunov():
-    def distance(x, star):
-        return sum((x[name] - star[name]) ** 2 for name in "SIR")
-
-    assert not all(case.descends(distance) for case in theorems.instances(0, 30, (1.5, 10)))
+@pytest.mark.parametrize("R0", [1, 1.5])
+def test_a_faint_trace_is_not_taken_for_a_run_at_rest(R0):
+    values = {"Lambda": 1, "mu": 1, "alpha": 1, "k": 1, "gamma": 1, "lambda_": 50, "omega": 0, "p": 1, "q": 1}
+    for I in np.geomspace(1e-200 if R0 > 1 else 1e-11, 1e-5, 25):
+        case = CASES.case(values | {"R0": R0, "S": 1, "I": I, "R": 0})
+        answer = case.reaches_star if R0 > 1 else case.reaches_E0
+        assert answer or (answer is None and R0 == 1)

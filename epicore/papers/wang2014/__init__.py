@@ -5,8 +5,9 @@ from epicore.papers.wang2014 import algebra
 from epicore.papers.wang2014.claims import claims
 from epicore.papers.wang2014.formulas import Formulas
 from epicore.papers.wang2014.model import EXAMPLES, SETTINGS, SLIDERS, flows_text, starts, with_incidence
+from epicore.papers.wang2014.theorems import DESCENT
 
-__all__ = ["PAPER", "Formulas", "algebra", "flows_text", "starts", "with_incidence"]
+__all__ = ["DESCENT", "PAPER", "Formulas", "algebra", "flows_text", "starts", "with_incidence"]
 
 PAPER = Paper(
     key="wang2014",

@@ -1,12 +1,15 @@
-"""What sympy derives from the text of a model, for comparison with the paper's formulas."""
+"""What is derived here: by sympy from the text of a model, and a Lyapunov function that the paper lacks."""
 
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
+import numpy as np
 import sympy as sp
 
 import epicore as ec
 from epicore.model.model import Model
+from epicore.papers.wang2014.formulas import Formulas, State, total
 
 S, I, R, x, y = sp.symbols("S I R x y")
 _n, _z = sp.symbols("n z")
@@ -58,3 +61,23 @@ def reproduction_number(model: Model) -> sp.Expr:
     beta = sp.Symbol("beta")
     constant, linear = reversed(sp.Poly(sp.numer(sp.together(disease_free_jacobian(model)[1, 1] - 1)), beta).coeffs())
     return sp.factor(-beta * linear / constant)
+
+
+def W(f: Formulas, state: State, star: State) -> Any:
+    """The chapter's Lyapunov function for Remark 8, with its integrals in closed form. Numbers only."""
+    from scipy.special import boxcox, hyp2f1
+
+    def area(S: Any) -> Any:
+        """Under F from 0 to S, with F = 0 below 0."""
+        S = np.maximum(S, 0)
+        return f.c * S ** (f.p + 1) / (f.p + 1) * hyp2f1(1, 1 + 1 / f.p, 2 + 1 / f.p, -f.lambda_ * S**f.p)
+
+    i, crowding = state["I"] / star["I"], f.omega * star["I"] ** f.q
+    value = f.c / f.beta * star["I"] * (i - 1 - np.log(i) + crowding * (boxcox(i, f.q + 1) - boxcox(i, f.q)))
+    # u is z − μ. With γ = 0 one root merges with the poles, and its term goes.
+    for u in np.trim_zeros(np.roots([1, -(f.alpha + f.k + f.gamma), f.alpha * f.gamma])):
+        z = f.mu + u
+        w = z * ((total(state) - total(star)) / u - (state["R"] - star["R"]) / (u - f.gamma))
+        m = 1 / (z * (f.alpha / u**2 + f.k / (u - f.gamma) ** 2))
+        value += m / z * (area(star["S"] + w) - area(star["S"]) - f.F(star["S"]) * w)
+    return value

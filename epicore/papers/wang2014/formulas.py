@@ -154,11 +154,11 @@ class Formulas:
         return V1 + V2 + self.V_quadratic(x, star, self.F(star["S"]))
 
     def U(self, x: State, star: State) -> Any:
-        """(77), for the incidence of Theorem 15."""
+        """(77), for the incidence of Theorem 15. At R₀ = 1 it serves for E⁰ too."""
         log = sp.log if isinstance(x["I"], sp.Expr) else np.log
         N, I, R = total(x) - total(star), x["I"] - star["I"], x["R"] - star["R"]
         squares = self.beta / self.alpha * N**2 + self.omega * I**2 + self.beta / self.k * R**2
-        return squares / 2 + I - star["I"] * log(x["I"] / star["I"])
+        return squares / 2 + I - (star["I"] * log(x["I"] / star["I"]) if star["I"] != 0 else 0)
 
     def U_bound(self, x: State, star: State) -> Any:
         """(83): the bound on the change in U over a step that ends at x."""

@@ -1,228 +1,214 @@
-"""The theorems, each tried on seeded random instances that are run through the engine."""
+"""The theorems, the steps of their proofs that runs can test, and the two open problems."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import partial
 
 import numpy as np
-import sympy as sp
 
-import epicore as ec
-from epicore.papers.ledger import Claim, theorem, unchecked
-from epicore.papers.wang2014.algebra import I, endemic_condition
-from epicore.papers.wang2014.formulas import Formulas, State, total
-from epicore.papers.wang2014.model import FAMILY
+from epicore.papers.conditions import ROUNDING, Answer, all_of, at_most, below, dies_out
+from epicore.papers.families import Span
+from epicore.papers.ledger import Cause
+from epicore.papers.trials import Repair, Theorem
+from epicore.papers.wang2014.algebra import W
+from epicore.papers.wang2014.cases import CASES, Case
+from epicore.papers.wang2014.formulas import total
 
-_SHORT, _LONG = 300, 20_000
+_FALLING_PSI = Cause(
+    "proof",
+    "The equation of one step need not be monotone",
+    "Each step solves an equation Ψ(y) = 0 for the next I, and the proof that its positive root is unique takes Ψ to "
+    "be increasing. Under strong transmission Ψ starts downwards. But Ψ(y)/y does increase, so Theorem 3 stands.",
+)
+_JUMP = Cause(
+    "proof",
+    "The backward Euler step can jump at I = 0",
+    "The proof of permanence takes the step to be continuous. Under strong transmission it turns any trace of "
+    "infection into an outbreak of finite size, while I = 0 stays at 0. Theorem 10 stands, since every run tends to "
+    "the endemic state, as the chapter proves.",
+)
 
-
-@dataclass(frozen=True)
-class Instance:
-    """Values for `FAMILY`, and a start."""
-
-    params: dict[str, float]
-    initial: dict[str, float]
-
-    @cached_property
-    def formulas(self) -> Formulas:
-        return Formulas.of(FAMILY, self.params)
-
-    @cached_property
-    def star(self) -> State:
-        """E*, or E⁰ if R₀ ≤ 1."""
-        return (self.formulas.R0 > 1 + 1e-12 and self.formulas.endemic()) or self.formulas.at_rest(0.0)
-
-    @cached_property
-    def run(self) -> dict[str, np.ndarray]:
-        """A short run, or a long one if that has not settled."""
-        for steps in (_SHORT, _LONG):
-            values = ec.simulate(FAMILY, self.params, self.initial, steps).to_numpy()
-            run = dict(zip("SIR", values.T, strict=True))
-            if self._distance(run)[-1] < 1e-8:
-                break
-        return run
-
-    @cached_property
-    def distance(self) -> np.ndarray:
-        return self._distance(self.run)
-
-    @property
-    def converges(self) -> bool:
-        return bool(self.distance[-1] < 1e-8)
-
-    def _distance(self, run: State) -> np.ndarray:
-        """Relative to each entry of E*, so that a small I* is not mistaken for 0."""
-        return np.max([abs(run[x] - value) / (value or self.formulas.size) for x, value in self.star.items()], axis=0)
-
-    def descends(self, function: Callable[[State, State], Any]) -> bool:
-        """Whether a Lyapunov function falls strictly at every step, until it is lost in rounding."""
-        values = function(self.run, self.star)
-        visible = values[:-1] > 1e-11 * total(self.star)
-        return bool(visible.any() and (np.diff(values)[visible] < 0).all())
+_SATURATED_S, _SATURATED_I = CASES.but(p=1), CASES.but(p=1, q=1, lambda_=0)
+_CRITICAL = {"R0": 1, "I": Span(0.01, 10)}
+_ABOVE = {"R₀ > 1": lambda x: below(1, x.R0)}
+_STEADILY = (
+    "“the distance from the equilibrium never grows”",
+    lambda x: x.descends(lambda state, star: sum((state[name] - star[name]) ** 2 for name in "SIR")),
+)
 
 
-def instances(seed: int, count: int, R0: tuple[float, float], **fixed: float) -> list[Instance]:
-    """Instances that meet (H1) and (2), with R₀ in this range. Starts lie up to ten times above Λ/μ."""
-    rng = np.random.default_rng(seed)
-
-    def between(low: float, high: float, zero: float = 0) -> float:
-        return 0.0 if rng.random() < zero else low * (high / low) ** rng.random()
-
-    def draw() -> Instance:
-        params = {
-            "Lambda": between(0.3, 10),
-            "mu": between(0.05, 1.5),
-            "alpha": between(0.02, 2),
-            "k": between(0.05, 5),
-            "gamma": between(0.02, 5),
-            "beta": 1.0,
-            "lambda": between(0.01, 2, zero=0.3),
-            "omega": between(0.01, 2, zero=0.3),
-            "p": 1 + between(0.1, 2, zero=0.5),
-            "q": between(0.5, 1),
-        } | fixed
-        unit = Formulas.of(FAMILY, params)
-        shares = {"S": between(1e-3, 10), "I": between(1e-10, 10), "R": between(1e-3, 10, zero=0.3)}
-        return Instance(params | {"beta": between(*R0) / unit.R0}, {x: unit.size * s for x, s in shares.items()})
-
-    return [draw() for _ in range(count)]
+def _settles(x: Case) -> Answer:
+    return x.reaches_star if x.R0 > 1 else x.reaches_E0
 
 
-def _equilibria(cases: list[Instance]) -> Iterator[bool]:
-    """Counts the sign changes of the condition that is derived from the model's text."""
-    condition = sp.lambdify([I, *map(sp.Symbol, FAMILY.parameters)], endemic_condition(FAMILY))
-    shares = np.concatenate([np.geomspace(1e-14, 1e-2, 100), np.linspace(0.0101, 1 - 1e-12, 300)])
-    for case in cases:
-        grid = shares * case.formulas.ceiling
-        positive = condition(grid, *(case.params[name] for name in FAMILY.parameters)) > 0
-        crossings = np.flatnonzero(np.diff(positive))
-        if case.formulas.R0 < 1:
-            yield len(crossings) == 0
-        else:
-            yield len(crossings) == 1 and grid[crossings[0]] <= case.star["I"] <= grid[crossings[0] + 1]
+def _condition68(x: Case) -> Answer:
+    return at_most(x.f.gamma * x.star["R"], x.f.mu * x.star["S"])
 
 
-def _positive_and_bounded(case: Instance) -> bool:
-    size, N = case.formulas.size, total(case.run)
-    comparison = size + (N[0] - size) * (1 + case.params["mu"]) ** -np.arange(min(len(N), _SHORT), dtype=float)
-    # A dying infection leaves the range of floating point after a few hundred steps.
-    positive = all((values[1:100] > 0).all() and (values >= 0).all() for values in case.run.values())
-    return positive and bool((N[:_SHORT] <= comparison * (1 + 1e-12)).all() and N[-1] <= size * (1 + 1e-8))
+def _endemic_states(x: Case) -> int:
+    H = x.f.H(np.linspace(0, 1, 400) ** 4 * x.f.ceiling)
+    return int(np.diff(np.less(H, -ROUNDING * x.f.removal)).sum())
 
 
-def _fades(case: Instance) -> bool:
-    """At R₀ = 1 the approach is algebraic. So the run must be close to E⁰, and still closing in."""
-    halfway, last = case.distance[[len(case.distance) // 2, -1]]
-    return case.converges or bool(last < 5e-3 and last < halfway)
+def _positive_and_bounded(x: Case) -> Answer:
+    N = total(x.opening)
+    weight = (1 + x.f.mu) ** -np.arange(len(N), dtype=float)
+    positive = all((values[1:] > 0).all() for values in x.opening.values())
+    return all_of(positive, at_most(N, weight * N[0] + (1 - weight) * x.f.size))
 
 
-def _theorem5(case: Instance) -> bool | None:
-    formulas = case.formulas.rescaled(case.star)
-    return case.converges and case.descends(formulas.V) if all(formulas.hypotheses(case.star)) else None
+def _permanent(x: Case, share: float) -> Answer:
+    """Whether I ends up between this share of I* and Λ/μ, bounds that no start changes."""
+    bounds = np.log(share), np.log(x.f.size / x.star["I"])
+    return dies_out(lambda steps: abs((logs := x.logs(steps)[:, 1]) - logs.clip(*bounds)), x.settle)
 
 
-def _corollary6(case: Instance) -> bool:
-    return case.converges and (case.formulas.R0 < 1 or case.descends(case.formulas.V))
+def _Psi_rises(x: Case, power: int) -> Answer:
+    a0, b0 = x.f.line(x.start)
+    y = np.geomspace(1e-6, 0.999, 100) * a0 / b0
+    values = x.f.Psi(y, x.start["I"], a0, b0) / y**power
+    return at_most(values[:-1], values[1:])
 
 
-def _theorem10(case: Instance) -> bool:
-    tail = case.run["I"][-50:]
-    if case.formulas.R0 < 1:
-        return bool(tail[-1] < 1e-8 * case.formulas.size and tail[-1] <= tail[0])
-    return bool(case.star["I"] / 2 <= tail.min() and tail.max() <= case.formulas.size)
+def _strong(x: Case, **start: int) -> bool:
+    """Whether Ψ′(0) < 0. If so at I = 0, the positive root of Ψ stays away from 0 as I vanishes."""
+    return x.f.F(x.f.line({**x.start, **start})[0]) * x.f.beta > 1 + x.f.removal
 
 
-def _corollary12(case: Instance) -> bool | None:
-    return case.converges and case.descends(case.formulas.V) if case.formulas.excess(case.star) <= 0 else None
+# A claim that E*, or else E⁰, is globally stable. Runs can show only that it attracts.
+_stable = partial(Theorem, conclusion=_settles, stronger=_STEADILY)
 
+# The book's own statement, and so not in the ledger.
+DESCENT = _stable(
+    "descent",
+    "The chapter",
+    "W never rises, though F is not concave",
+    CASES.but(p=Span(1.1, 8), R0=Span(1.01, 1000), lambda_=Span(0.02, 1e4, 0)),
+    {},
+    conclusion=lambda x: x.descends(partial(W, x.f)),
+)
 
-def _theorem13(case: Instance, part: int) -> bool | None:
-    formulas = case.formulas
-    small = formulas.R0_bound >= formulas.R0
-    met = small if part == 1 else not small and formulas.gamma <= formulas.gamma_bound
-    return bool(formulas.excess({x: values[-1] for x, values in case.run.items()}) <= 0) if met else None
-
-
-def _theorem15(case: Instance) -> bool:
-    formulas = case.formulas
-    U, bound = formulas.U(case.run, case.star), formulas.U_bound(case.run, case.star)
-    within = np.diff(U) <= bound[1:] + 1e-13 * (U[:-1] + total(case.star))
-    return case.converges and case.descends(formulas.U) and bool(within.all())
-
-
-def theorems() -> Iterator[Claim]:
-    below, critical, above = (0.05, 0.95), (1, 1), (1.1, 30)
-    saturated = {"p": 1, "q": 1, "lambda": 0}
-    dying, endemic = instances(1, 200, below), instances(2, 300, above)
-    saturated_in_I = instances(4, 200, above, **saturated)
-    section5 = instances(3, 700, above, p=1) + saturated_in_I
-    sir = instances(5, 200, above, gamma=0) + instances(6, 50, below, gamma=0)
-
-    yield theorem(
+THEOREMS = (
+    Theorem(
         "theorem2",
         "Theorem 2",
         "no endemic equilibrium if R₀ ≤ 1, exactly one if R₀ > 1",
-        _equilibria(dying + endemic),
-        note="All trials draw F = Sᵖ/(1 + λSᵖ) and G = βI/(1 + ωI^q), with 1 ≤ p ≤ 3 and ½ ≤ q ≤ 1.",
-    )
-    yield theorem(
+        CASES,
+        {},
+        lambda x: _endemic_states(x) == (x.R0 > 1),
+        ("“exactly one, whatever R₀”", lambda x: _endemic_states(x) == 1),
+        note="Trials draw F = Sᵖ/(1 + λSᵖ) and G = βI/(1 + ωI^q), with 1 ≤ p ≤ 8 and 0.3 ≤ q ≤ 1. In (H1), "
+        "“monotonically increasing” is read as strictly, as the paper's (40) needs.",
+    ),
+    Theorem(
         "theorem3",
-        "Theorem 3",
+        "Theorem 3, (22)",
         "solutions are positive, and N stays under the solution of (23)",
-        map(_positive_and_bounded, dying + endemic),
-    )
-    yield theorem("theorem4", "Theorem 4", "E⁰ attracts every run if R₀ < 1", (case.converges for case in dying))
-    yield theorem(
-        "theorem4-critical",
+        CASES,
+        {},
+        _positive_and_bounded,
+        ("N ≤ Λ/μ from the first step", lambda x: at_most(total(x.opening)[1:], x.f.size)),
+    ),
+    Theorem(
+        "psi-increasing",
+        "Proof of Theorem 3",
+        "Ψ is increasing on [0, y₀]",
+        CASES,
+        {},
+        partial(_Psi_rises, power=0),
+        ("“Ψ increases”", partial(_Psi_rises, power=0)),
+        show=lambda x: f"Ψ′(0) < 0 at I = {x.start['I']:g}",
+        certify=_strong,
+        cause=_FALLING_PSI,
+        repair=Repair("With Ψ(y)/y for Ψ", conclusion=partial(_Psi_rises, power=1)),
+    ),
+    Theorem(
+        "theorem4",
         "Theorem 4",
-        "E⁰ attracts every run if R₀ = 1",
-        map(_fades, instances(7, 100, critical)),
-        note=f"The approach is algebraic: after {_LONG:,} steps a run must be within 0.5% of E⁰ and still closing in.",
-    )
-    yield theorem(
+        "E⁰ is globally stable if R₀ < 1",
+        CASES,
+        {"R₀ < 1": lambda x: below(x.R0, 1)},
+        lambda x: x.reaches_E0,
+    ),
+    _stable("theorem4-critical", "Theorem 4", "E⁰ attracts every run if R₀ = 1", CASES.but(**_CRITICAL), {}),
+    _stable(
         "theorem5",
-        "Theorem 5",
-        "under (H1)–(H3) and R₀ > 1, V of (48) falls at every step and E* attracts every run",
-        map(_theorem5, endemic + section5),
+        "Theorem 5, (57)",
+        "under (H1)–(H3) and R₀ > 1, the V of (48) never rises and E* is globally stable",
+        CASES,
+        _ABOVE | {"(H2) and (H3)": lambda x: all(x.f.rescaled(x.star).hypotheses(x.star))},
+        conclusion=lambda x: all_of(x.reaches_star, x.descends(x.f.rescaled(x.star).V)),
         note="F is scaled so that (37) has no pole. (H2) and (H3) are checked on a grid.",
-    )
-    yield theorem(
-        "corollary6", "Corollary 6", "with γ = 0, E* attracts every run if and only if R₀ > 1", map(_corollary6, sir)
-    )
-    yield unchecked(
-        "lemma9",
-        "Lemma 9",
-        "a criterion for uniform persistence",
-        "A result on maps of any metric space, which the paper quotes from the literature.",
-    )
-    yield theorem(
+    ),
+    _stable("corollary6", "Corollary 6", "with γ = 0, E* is globally stable just when R₀ > 1", CASES.but(gamma=0), {}),
+    _stable(
+        "remark8",
+        "Remark 8",
+        "expected, and posed as an open problem: under (H1), R₀ > 1 alone makes E* globally stable",
+        CASES,
+        _ABOVE,
+        note="The remark also asks whether its V falls without (H2) and (H3). The chapter shows a run on which V "
+        "rises, and proves the expected result with another function.",
+    ),
+    Theorem(
         "theorem10",
         "Theorem 10",
         "the disease is permanent if and only if R₀ > 1",
-        map(_theorem10, dying + endemic),
-        note="Tried with m = I*/2 and M = Λ/μ, from starts with I as small as 10⁻¹⁰ Λ/μ.",
-    )
-    yield theorem(
+        CASES,
+        {},
+        lambda x: _permanent(x, 0.5) if x.R0 > 1 else x.reaches_E0,
+        ("m = 1.1I*", lambda x: x.R0 <= 1 or _permanent(x, 1.1)),
+        note="Tried with the bounds m = I*/2 and M = Λ/μ, from starts with I as small as 10⁻¹⁰ Λ/μ.",
+    ),
+    Theorem(
+        "step-continuous",
+        "Proof of Theorem 10",
+        "the step is a continuous map on X, which includes I = 0",
+        CASES,
+        {},
+        lambda x: below(x.run(1, I=1e-100)[1, 1], 1e-9 * x.f.size),
+        show=lambda x: f"I = 0 stays at 0, but I = 10⁻¹⁰⁰ goes to {x.run(1, I=1e-100)[1, 1]:.4g}",
+        certify=partial(_strong, I=0),
+        cause=_JUMP,
+    ),
+    _stable(
         "corollary12",
         "Corollary 12",
-        "for F = S/(1 + λS), R₀ > 1 and γR* ≤ μS* make E* attract every run",
-        map(_corollary12, section5),
-    )
-    for part, condition in ((1, "R₀ is above 1 and at most the stated bound"), (2, "R₀ is larger and γ ≤ μ/L")):
-        trials = [_theorem13(case, part) for case in section5]
-        yield theorem(f"theorem13-{part}", f"Theorem 13({part})", f"γR* ≤ μS* if {condition}", trials)
-    yield theorem(
-        "theorem15",
-        "Theorem 15",
-        "for βSI/(1 + ωI) and R₀ > 1, U of (77) falls as in (83) and E* attracts every run",
-        map(_theorem15, saturated_in_I),
-    )
-    yield theorem(
-        "remark16",
+        "for F = S/(1 + λS), E* is globally stable if R₀ > 1 and γR* ≤ μS*",
+        _SATURATED_S,
+        _ABOVE | {"(68)": _condition68},
+    ),
+    Theorem(
+        "theorem13-1",
+        "Theorem 13(1)",
+        "for F = S/(1 + λS), γR* ≤ μS* if R₀ is above 1 and at most the stated bound",
+        _SATURATED_S.but(R0=Span(1, 100)),
+        _ABOVE | {"the bound on R₀": lambda x: at_most(x.R0, x.f.R0_bound)},
+        _condition68,
+    ),
+    Theorem(
+        "theorem13-2",
+        "Theorem 13(2)",
+        "for F = S/(1 + λS), γR* ≤ μS* if R₀ is above that bound and γ ≤ μ/L",
+        _SATURATED_S,
+        {"a large R₀": lambda x: below(x.f.R0_bound, x.R0), "γ ≤ μ/L": lambda x: at_most(x.f.gamma, x.f.gamma_bound)},
+        _condition68,
+    ),
+    _stable(
+        "remark14",
+        "Remark 14",
+        "posed as an open problem: for F = S/(1 + λS), R₀ > 1 alone makes E* globally stable",
+        _SATURATED_S,
+        _ABOVE,
+        note="A special case of Remark 8, which the chapter proves.",
+    ),
+    _stable("theorem15", "Theorem 15", "for βSI/(1 + ωI), E* is globally stable if R₀ > 1", _SATURATED_I, _ABOVE),
+    _stable("remark16", "Remark 16", "for βSI/(1 + ωI), R₀ alone decides between E⁰ and E*", _SATURATED_I, {}),
+    _stable(
+        "remark16-critical",
         "Remark 16",
-        "for βSI/(1 + ωI), R₀ alone decides between E⁰ and E*",
-        (case.converges for case in instances(8, 100, below, **saturated) + saturated_in_I),
-    )
+        "for βSI/(1 + ωI), E⁰ is globally stable at R₀ = 1 too",
+        _SATURATED_I.but(**_CRITICAL),
+        {},
+        conclusion=lambda x: all_of(x.reaches_E0, x.descends(x.f.U)),
+        note="There Theorem 4 gives attraction only. The U of (77) with I* = 0 gives stability: it too must fall.",
+    ),
+)
