@@ -18,11 +18,12 @@ from epicore.analysis.stability import (
     imbalance,
     linearised,
     step_rows,
+    term_sizes,
     within,
 )
 from epicore.analysis.structure import Structure, structure
 from epicore.analysis.symbolic import TooLong, in_time
-from epicore.errors import InputError
+from epicore.errors import InputError, SolverError
 from epicore.model import limits
 from epicore.model.expressions import name_of
 from epicore.model.model import Model, reading
@@ -61,6 +62,7 @@ def equilibria(model: Model, params: Mapping[str, Any], initial: Mapping[str, An
 
     Raises:
         InputError: If a coefficient varies with time, or the equilibria form a continuum.
+        SolverError: If a state that was found does not satisfy the model's own equations.
     """
     params = named("parameter", params, reading(model).parameters)
     for name, value in params.items():
@@ -115,6 +117,9 @@ def _classified(bound: Bound, found: Structure, state: np.ndarray, evidence: str
     named_state = dict(zip(system.states, state.tolist(), strict=True))
     values = along(bound, state[None], np.arange(1))
     new, old = linearised(system, values)
+    misses = np.abs(imbalance(system, values)[0])
+    if (misses > 1e-6 * term_sizes(system, values, new, old)[0] + 1e-12 * max(*state, 1)).any():
+        raise SolverError(f"the equilibrium that was found, {named_state}, misses its equations by {misses.max():.3g}.")
     rows = step_rows(new, old)
     eigenvalues = np.array([np.inf])
     if np.isfinite(rows).all():

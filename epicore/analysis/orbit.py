@@ -1,4 +1,4 @@
-"""The period of a model's coefficients, and its disease-free orbit."""
+"""The period of a model's coefficients, and its periodic orbits."""
 
 import math
 from collections.abc import Collection, Iterator
@@ -9,13 +9,15 @@ import sympy as sp
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from epicore.analysis.stability import along, floquet, imbalance, linearised, step_rows
+from epicore.analysis.stability import along, floquet, imbalance, linearised, step_rows, term_sizes
 from epicore.errors import InputError
 from epicore.model import limits
 from epicore.model.calculus import evaluate
 from epicore.model.expressions import n, name_of
 from epicore.model.parameters import Bound, Periodic
 from epicore.model.system import System
+
+HUGE = 1e30  # No population is larger.
 
 
 def period_of(bound: Bound) -> int:
@@ -68,72 +70,44 @@ def block(system: System, states: Collection[str]) -> tuple[list[int], list[int]
     return rows, columns, tuple(system.past[k] for k in columns)
 
 
-def disease_free(bound: Bound, infected: Collection[str], period: int, start: np.ndarray | None) -> np.ndarray:
-    """The periodic orbit without infection, a row for each step: the one near `start`, or else the only one.
+def polished(bound: Bound, orbit: np.ndarray, follow: bool = False) -> tuple[np.ndarray, float] | None:
+    """The periodic orbit near this one, a row for each step, and the logarithm of its largest multiplier.
 
-    Where births are not linear there may be several, and then a stable one is preferred, and one that is not empty.
+    Newton's method solves for all steps at once. To `follow` the run, each move is damped until it is a backward Euler
+    step along the slow drift. It then crosses millions of steps at once, and yet ends where the run would. It stops
+    early, with a positive logarithm, where a run would move on quickly enough by itself.
     """
-    system, steps = bound.system, np.arange(period)
-    rows, columns, past = block(system, set(system.states) - set(infected))
-    if not rows:
-        return np.zeros((period, len(system.states)))
-    found: list[tuple[bool, bool, np.ndarray]] = []
-    for scale in [0] if start is not None else [0, 9, 6, 3, 5, 4, 2, 1, -3, -1, -2, 7, 8, -6, -9]:
-        guess = np.zeros((period, len(system.states)))
-        guess[:, rows] = 10.0**scale if start is None else start[:, rows]
-        orbit, linear = _newton(bound, guess, rows, 1e-15 if start is None else 1e-13)
-        if orbit is not None and start is not None:
-            return orbit
-        if orbit is not None and not any(np.allclose(orbit, other, 1e-6, 0) for *_, other in found):
-            growth = step_rows(*linearised(system, along(bound, orbit, steps)))[:, rows][:, :, columns]
-            if np.isfinite(growth).all():
-                multipliers, log_scale = floquet(growth, past)
-                with np.errstate(all="ignore"):
-                    multipliers = multipliers * np.exp(log_scale)
-                if np.abs(multipliers - 1).min() < 1e-14 * (period + 10):
-                    raise InputError(
-                        "the disease-free states form a continuum, as they do in a closed population."
-                        " Pass `initial` to choose one."
-                    )
-                found.append((bool(np.abs(multipliers).max() < 1), bool(orbit.any()), orbit))
-        if linear:
-            break
-    best = [orbit for *merits, orbit in found if tuple(merits) == max(other[:2] for other in found)]
-    if len(best) == 1:
-        return best[0]
-    raise InputError(
-        "there are several disease-free states. Pass `initial` to choose one."
-        if best
-        else "no non-negative disease-free state was found. In a closed population, pass `initial` to choose one."
-    )
-
-
-def _newton(bound: Bound, orbit: np.ndarray, rows: list[int], tolerance: float) -> tuple[np.ndarray | None, bool]:
-    """Solve for these states at all steps of the period at once. Also says whether their equations are linear."""
-    system, period, k = bound.system, len(orbit), len(rows)
-    names = [system.states[i] for i in rows]
-    entries = [(j, x) for j, x in enumerate((*system.unknowns, *system.past)) if name_of(x) in names]
-    columns = [j for j, _ in entries]
-    states, offsets = np.array([(names.index(name_of(x)), int(x.indices[0] - n)) for _, x in entries]).T
+    system, (period, k) = bound.system, orbit.shape
+    entries = (*system.unknowns, *system.past)
+    states, offsets = np.array([(system.states.index(name_of(x)), int(x.indices[0] - n)) for x in entries]).T
     steps = np.arange(period)
     equations, variables = np.broadcast_arrays(
         np.arange(period * k).reshape(period, k, 1), (steps[:, None, None] + offsets) % period * k + states
     )
-    previous, linear = None, False
-    with np.errstate(all="ignore"), suppress(RuntimeError):  # a singular matrix
-        for _ in range(100):
+    leap = math.inf
+    with np.errstate(all="ignore"), suppress(RuntimeError):  # a singular matrix, or a step with no derivative
+        for iteration in range(500 if follow else 100):
             values = along(bound, orbit, steps)
-            residuals = imbalance(system, values)[:, rows]
-            slopes = np.concatenate(linearised(system, values), axis=2)[:, rows][:, :, columns]
-            if not (np.isfinite(residuals).all() and np.isfinite(slopes).all()):
-                break
-            linear = np.array_equal(slopes, slopes if previous is None else previous) and (linear or previous is None)
-            sizes = (np.abs(slopes) * np.abs(orbit[:, rows].ravel()[variables])).sum(axis=2)
-            if (np.abs(residuals) <= tolerance * sizes).all():
-                return (orbit if (orbit >= 0).all() else None), linear and previous is not None
-            matrix = csc_array((slopes.ravel(), (equations.ravel(), variables.ravel())))
-            move = splu(matrix).solve(residuals.ravel()).reshape(period, k)
-            # An empty compartment would otherwise only approach 0. If it is not empty, the next move fills it again.
-            orbit[:, rows] = np.where(np.abs(orbit[:, rows] - move) < 1e-4 * np.abs(move), 0, orbit[:, rows] - move)
-            previous, tolerance = slopes, 1.05 * tolerance  # Rounding may leave more than a few units.
-    return None, False
+            residuals, (new, old) = imbalance(system, values), linearised(system, values)
+            # Rounding may leave more than a few units.
+            tolerance = 1e-15 * 1.05 ** min(iteration, 10 if follow else 100)
+            solved = (np.abs(residuals) <= tolerance * term_sizes(system, values, new, old)).all()
+            leaps = [math.inf]
+            if solved or follow:
+                multipliers, scale = floquet(step_rows(new, old), system.past)
+                growth = np.log(np.abs(multipliers).max()) + scale
+                if solved or growth > 1e-3 * period or orbit.max() > HUGE:
+                    return orbit, growth
+                # A leap that is long beside the growth would be drawn to an unstable orbit.
+                longest = 0.25 * period / growth if growth > 0 else math.inf
+                leaps = [longest, *min(4 * leap, longest, 1e15) / 4.0 ** np.arange(30)]
+            for leap in leaps:
+                slopes = np.concatenate([new * (1 + follow / min(leap, 1e15)), old], axis=2)
+                matrix = csc_array((slopes.ravel(), (equations.ravel(), variables.ravel())))
+                move = splu(matrix).solve(residuals.ravel()).reshape(period, k)
+                # An empty compartment would otherwise only approach 0. If it is not empty, the next move fills it.
+                emptied = np.abs(orbit - move) < 1e-4 * np.abs(move)
+                if not follow or (emptied | (np.abs(move) <= 0.35 * (np.abs(orbit) + 1e-3 * orbit.max()))).all():
+                    break
+            orbit = np.where(emptied, 0, orbit - move)
+    return None

@@ -142,10 +142,15 @@ def searched(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> lis
         residuals, slopes = linearised(points)
         sizes = np.abs(slopes * points[:, None, :]).sum(axis=2)
         solved = (np.abs(residuals) <= 1e-10 * sizes).all(axis=1) & (points < 1e15).all(axis=1)
+    tried: list[int] = []
     found: list[int] = []
     for i in np.flatnonzero(solved).tolist():
-        if not np.isclose(points[found], points[i], 1e-5, 0).all(axis=1).any():
-            found.append(i)
-    if sum(np.linalg.matrix_rank(slopes[i]) < k for i in found) > 5:
-        raise InputError(CONTINUUM)
+        if not np.isclose(points[tried], points[i], 1e-5, 0).all(axis=1).any():
+            tried.append(i)
+            # Rounding makes x/(1 + x) equal to x all along the smallest x, and so fakes a line of solutions.
+            misses = (precisely(equation, dict(zip(unknowns, points[i], strict=True))) for equation in equations)
+            if all(abs(float(miss)) <= 1e-6 * size + 1e-50 for miss, size in zip(misses, sizes[i], strict=True)):
+                found.append(i)
+                if sum(np.linalg.matrix_rank(slopes[j]) < k for j in found) > 5:
+                    raise InputError(CONTINUUM)
     return [dict(zip(unknowns, points[i], strict=True)) for i in found]

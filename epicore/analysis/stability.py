@@ -129,10 +129,21 @@ def linearised(system: System, values: Mapping[sp.Expr, Any]) -> tuple[np.ndarra
 
     result = at_values(values)
     if not np.isfinite(result).all():
-        # The slope of I/(1 + sqrt(I)) at 0 comes out as 0*inf, and is its limit from above. That of sqrt(I) is huge.
-        nudged = {x: np.where(values[x] == 0, 1e-200, values[x]) for x in variables}
-        result = np.where(np.isfinite(result), result, at_values({**values, **nudged}))
+        # The slope of I/(1 + sqrt(I)) at 0 comes out as 0*inf, and is its limit from above. That of I^0.97 has none.
+        near, nearer = (
+            at_values({**values, **{x: np.where(values[x] == 0, tiny, values[x]) for x in variables}})
+            for tiny in (1e-100, 1e-200)
+        )
+        limit = np.where(np.isfinite(nearer), nearer, near)
+        limit = np.where(np.abs(limit) > 1.001 * np.abs(near), np.copysign(1e100, limit), limit)
+        result = np.where(np.isfinite(result), result, limit)
     return result[:, :, : len(system.states)], result[:, :, len(system.states) :]
+
+
+def term_sizes(system: System, values: Mapping[sp.Expr, Any], new: np.ndarray, old: np.ndarray) -> np.ndarray:
+    """How large the terms of each equation are, by (step, equation). A residual is small or large beside this."""
+    point = np.column_stack([values[x] for x in (*system.unknowns, *system.past)])
+    return (np.abs(np.concatenate([new, old], axis=2)) @ np.abs(point[..., None]))[..., 0]
 
 
 def step_rows(new: np.ndarray, old: np.ndarray) -> np.ndarray:
@@ -149,9 +160,22 @@ def floquet(rows: np.ndarray, past: tuple[sp.Expr, ...]) -> tuple[np.ndarray, fl
     if not np.isfinite(rows).all():
         names = ", ".join(dict.fromkeys(map(name_of, past)))
         raise SolverError(f"the step has no derivative by {names} on this orbit.")
-    product, scale, delayed = companion(rows[0], past), 0.0, shifts(past)
-    for step in rows[1:]:
-        product = np.concatenate([step @ product, product[delayed]])
-        if not 1e-50 < (size := np.abs(product).max()) < 1e50 and size:
-            product, scale = product / size, scale + np.log(size)
-    return np.linalg.eigvals(product), scale
+    check_dimension(len(past))
+    identity, delayed, scale = np.eye(len(past)), shifts(past), 0.0
+
+    def rescaled(products: np.ndarray) -> np.ndarray:
+        nonlocal scale
+        sizes = np.abs(products).max(axis=(1, 2), keepdims=True)
+        sizes[(sizes == 0) | ((sizes > 1e-50) & (sizes < 1e50))] = 1
+        scale += np.log(sizes).sum()
+        return products / sizes
+
+    # The stretches of a long orbit are multiplied out side by side.
+    count = int(max(1, min(len(rows) ** 0.5, 2**16 / identity.size)))
+    products = np.array([identity] * count)
+    for steps in rows[: len(rows) // count * count].reshape(count, -1, *rows.shape[1:]).swapaxes(0, 1):
+        products = rescaled(np.concatenate([steps @ products, products[:, delayed]], axis=1))
+    product = products[:1]
+    for factor in [*products[1:], *(companion(step, past) for step in rows[len(rows) // count * count :])]:
+        product = rescaled(factor @ product)
+    return np.linalg.eigvals(product[0]), scale

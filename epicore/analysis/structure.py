@@ -16,7 +16,7 @@ import sympy as sp
 from scipy.sparse.csgraph import shortest_path
 from sympy.codegen.cfunctions import expm1
 
-from epicore.analysis.stability import check_dimension, imbalance, linearised, step_rows
+from epicore.analysis.stability import check_dimension, imbalance, linearised, step_rows, term_sizes
 from epicore.analysis.symbolic import TooLong, exact, exact_parameters, in_time, substitution, terms_of
 from epicore.errors import InputError, SolverError
 from epicore.model import limits
@@ -46,6 +46,10 @@ class Total:
     def at_rest(self) -> sp.Expr:
         """The formula with each state constant, as a bare symbol."""
         return self.formula.xreplace({x: sp.Symbol(name_of(x)) for x in self.formula.atoms(sp.Indexed) if x.has(n)})
+
+    def weights(self, states: Sequence[str]) -> list[sp.Expr]:
+        """Of these states at n, in a formula whose weights are numbers."""
+        return [self.formula.as_coefficients_dict()[at(state)] for state in states]
 
     def __str__(self) -> str:
         return str(self.at_rest.xreplace({x: x.n(6) for x in self.at_rest.atoms(sp.Rational) if x.q > 1}))
@@ -154,11 +158,15 @@ def restricted(system: System, states: tuple[str, ...]) -> System:
     """The equations of some states, with the others at 0."""
     if states == system.states:
         return system
-    zeros = {x: sp.S.Zero for x in (*system.unknowns, *system.past) if name_of(x) not in states}
-    equations = dict(zip(system.states, system.residuals, strict=True))
-    written = dict(zip(system.states, system.written_out.residuals, strict=True))
-    reading_others = {state for state in states if written[state].has_xfree(set(zeros))}
-    return System(states, tuple(written[x].xreplace(zeros) if x in reading_others else equations[x] for x in states))
+    others = {x for x in (*system.unknowns, *system.past) if name_of(x) not in states}
+
+    def emptied(residual: sp.Expr, written: sp.Expr) -> sp.Expr:
+        value = written.xreplace(dict.fromkeys(others, sp.S.Zero)) if written.has_xfree(others) else residual
+        # 1/(1 + k/I) has only a limit.
+        return written.xreplace(dict.fromkeys(others, sp.Float(1e-300))) if value.has(sp.zoo, sp.nan) else value
+
+    equations = dict(zip(system.states, zip(system.residuals, system.written_out.residuals, strict=True), strict=True))
+    return System(states, tuple(emptied(*equations[state]) for state in states))
 
 
 def conserved(bound: Bound, period: int = 1) -> list[Total]:
@@ -170,11 +178,8 @@ def conserved(bound: Bound, period: int = 1) -> list[Total]:
         return []
     noise = ROUNDING * np.sqrt(len(changes))
     _, sizes, directions = np.linalg.svd(changes, full_matrices=False)
-    null, pivots = directions[sizes < noise], []
-    for j in range(len(bound.system.states)):  # to echelon form
-        if np.linalg.matrix_rank(null[:, [*pivots, j]], 1e-5) > len(pivots) if len(null) else False:
-            pivots.append(j)
-    totals = []
+    null, totals = directions[sizes < noise], []
+    pivots = independent(null.T[: len(bound.system.states)])
     for j, row in zip(pivots, np.linalg.pinv(null[:, pivots]) @ null, strict=True):
         weights = np.where(np.abs(row) > 1e-13, row / scales * scales[j], 0)
         whole = weights.round()
@@ -182,6 +187,15 @@ def conserved(bound: Bound, period: int = 1) -> list[Total]:
         terms = (part * (int(a) if is_whole else b) for part, a, b in zip(parts, whole, weights, strict=True))
         totals.append(Total(bound.system.states[j], sp.Add(*terms)))
     return totals
+
+
+def independent(rows: np.ndarray) -> list[int]:
+    """The rows that are no combination of those before them."""
+    chosen: list[int] = []
+    for i in range(len(rows) if rows.size else 0):
+        if np.linalg.matrix_rank(rows[[*chosen, i]], 1e-5) > len(chosen):
+            chosen.append(i)
+    return chosen
 
 
 def _conserved_at(bound: Bound, size: float) -> list[Total]:
@@ -194,7 +208,7 @@ def _conserved_at(bound: Bound, size: float) -> list[Total]:
         values |= {x: values[at(name_of(x))] * factor for x in (*bound.system.unknowns, *bound.system.past)}
         before = sum(values[x] for x in states)
         solved = _solve(bound.system, values) > 0
-        return (sum(values[x] for x in bound.system.unknowns) / before - 1)[solved]
+        return (np.sum([values[x] for x in bound.system.unknowns], axis=0) / before - 1)[solved]
 
     if size > 0 and len(here := drift(size)) > 50 and np.abs(here).max() < 25 * ROUNDING:
         elsewhere = drift(size / 2)
@@ -227,8 +241,7 @@ def _solve(system: System, values: Values) -> np.ndarray:
     with np.errstate(all="ignore"):
         for _ in range(30 + len(system.blocks)):
             (new, old), residuals = linearised(system, values), imbalance(system, values)
-            point = np.column_stack([values[x] for x in (*system.unknowns, *system.past)])
-            sizes = (np.abs(np.concatenate([new, old], axis=2)) @ np.abs(point[..., None]))[..., 0]
+            sizes = term_sizes(system, values, new, old)
             solved = (np.abs(residuals) <= ROUNDING / 4 * sizes).all(axis=1) & np.isfinite(sizes).all(axis=1)
             if (solved | ~np.isfinite(residuals).all(axis=1)).mean() > 0.9:
                 break
@@ -243,6 +256,7 @@ def _changes(bound: Bound, parts: Sequence[sp.Expr], values: Values) -> tuple[np
     sizes = _solve(bound.system, values)
     both = np.array(evaluate([*parts, *(part.xreplace({n: n + 1}) for part in parts)], values)).T
     good = (sizes > 0) & np.isfinite(sizes) & np.isfinite(both).all(axis=1)
+    sizes = np.fmax(sizes, both[:, : len(bound.system.states)].max(axis=1))
     before, after = np.hsplit(both[good] / sizes[good, None], 2)
     scales = np.fmax(np.abs(before), np.abs(after)).max(axis=0, initial=1e-300)
     scales[: len(bound.system.states)] = 1

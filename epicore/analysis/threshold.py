@@ -11,10 +11,11 @@ import pandas as pd
 import sympy as sp
 from scipy.optimize import brentq
 
-from epicore.analysis.orbit import block, disease_free, period_of
+from epicore.analysis.hosts import disease_free
+from epicore.analysis.orbit import block, period_of
 from epicore.analysis.stability import STEEP, along, floquet, imbalance, linearised, step_rows
-from epicore.engine.simulate import trajectory
 from epicore.errors import InputError, SolverError
+from epicore.model import limits
 from epicore.model.expressions import name_of
 from epicore.model.model import Model
 from epicore.model.parameters import Bound, Periodic, bind, check_output, histories, named
@@ -29,6 +30,7 @@ class Threshold:
     multiplier: float
     period: int
     orbit: pd.DataFrame = field(repr=False, compare=False)
+    evidence: str = "exact"
 
 
 def threshold(
@@ -40,25 +42,27 @@ def threshold(
 ) -> Threshold:
     """The invasion threshold, for constant or periodic coefficients.
 
-    The infected states are linearised on the disease-free orbit, and multiplied out over one period. For constant
-    coefficients, R0 is the usual next-generation number.
+    The infected states are linearised on the orbit that the hosts reach without infection, and multiplied out along
+    it. At an equilibrium, R0 is the usual next-generation number. The linear step is checked against the equations.
 
     Args:
         model: The model.
         params: As for `simulate`. The period of a function, or of a formula in n, is found numerically.
         infected: The states that carry the infection.
         transmission: The parameters that R0 divides.
-        initial: Needed only where the disease-free state is not unique, as in a closed population. The one taken is
+        initial: Needed only in a closed population, or where the hosts have several attractors. The one taken is
             where a run from here ends without transmission.
 
     Returns:
-        ``multiplier``, the spectral radius over one ``period`` (in steps); ``R0``, the number by which the
-        transmission parameters must be divided to bring it to 1; and the disease-free ``orbit``. The multiplier is
-        infinite where an implicit step takes any trace of infection to a finite size at once.
+        ``multiplier``, the spectral radius over one ``period`` (in steps) of the coefficients and the hosts; ``R0``,
+        the number by which the transmission parameters must be divided to bring it to 1; the disease-free ``orbit``;
+        and the ``evidence``. That is ``"exact"`` for an orbit that repeats and is solved to rounding. It is
+        ``"numeric"`` where the hosts never repeat: the orbit is then a long run, and the multiplier a mean along it.
+        The multiplier is infinite where a step takes any trace of infection to a finite size at once.
 
     Raises:
-        InputError: If the coefficients are not periodic, or there is no disease-free state to invade.
-        SolverError: If no amount of transmission brings the multiplier to 1.
+        InputError: If the coefficients are not periodic, or there is no one disease-free state to invade.
+        SolverError: If no amount of transmission brings the multiplier to 1, or the answer fails its check.
     """
     bound = bind(model, params)
     infected = _chosen("infected state", infected, model.states)
@@ -68,18 +72,9 @@ def threshold(
     check_output(10 * period * len(model.states) * len(bound.system.past), "Shorten the period or the delays.")
     steps = np.arange(period)
     bound = replace(bound, varying={name: Periodic(series(steps)) for name, series in bound.varying.items()})
-    try:
-        orbit = disease_free(bound, infected, period, None)
-    except InputError:
-        # A state that only counts cases or deaths may take any value, and changes nothing.
-        bound = replace(bound, system=bound.system.needed_by(infected))
-        start = None
-        if history is not None:
-            history = {state: history[state][: bound.system.lags[state] + 1] for state in bound.system.states}
-            run = trajectory(_silenced(bound, transmission), history, period * math.ceil(100_000 / period))
-            start = np.where(np.abs(run) > 1e-14 * np.abs(run[-1]).max(), run, 0)[-period - 1 : -1]
-        orbit = disease_free(bound, infected, period, start)
-    system, values = bound.system, along(bound, orbit, steps)
+    bound, (orbit, repeats) = disease_free(bound, infected, transmission, period, history)
+    period = len(orbit) if repeats else period
+    system, values = bound.system, along(bound, orbit, np.arange(len(orbit)))
     rows, columns, past = block(system, infected)
     scaled = [x for x in values if (name_of(x) if isinstance(x, sp.Indexed) else x.name) in transmission]
 
@@ -90,18 +85,31 @@ def threshold(
     without = linearised(system, with_share(0))[0]
 
     @cache
-    def log_multiplier(share: float) -> float:
+    def log_moduli(share: float) -> np.ndarray:
+        """Of the multipliers, over one period."""
         new, old = linearised(system, with_share(share))
         growth = step_rows(new, old)[:, rows][:, :, columns]
         if not np.isfinite(growth).all() or np.abs(growth).max() > STEEP or _past_pole(new, without):
-            return math.inf
+            return np.array([math.inf])
         multipliers, scale = floquet(growth, past)
-        return math.log(radius) + scale if (radius := np.abs(multipliers).max()) else -math.inf
+        with np.errstate(divide="ignore"):
+            return (np.log(np.abs(multipliers)) + scale) * period / len(orbit)
+
+    # Where each case lasts a fixed time, I less the recent cases is conserved. Its multiplier is 1 at any transmission.
+    totals = len(past) - 1
+    for share in (0, 0.6180339, 0.0271828):
+        totals = totals and min(totals, int((np.abs(log_moduli(share)) < 1e-12).sum()))
+
+    def log_multiplier(share: float) -> float:
+        moduli = log_moduli(share)
+        return float(moduli[np.argsort(np.abs(moduli))[min(totals, len(moduli) - 1) :]].max())
 
     with np.errstate(over="ignore"):
         multiplier = float(np.exp(log_multiplier(1)))
-    table = pd.DataFrame(orbit, pd.RangeIndex(period, name="n"), list(system.states))
-    return Threshold(_divisor(log_multiplier, multiplier, transmission), multiplier, period, table)
+    _check_trace(bound, orbit, infected)
+    R0 = _divisor(log_multiplier, multiplier, transmission)
+    table = pd.DataFrame(orbit, pd.RangeIndex(len(orbit), name="n"), list(system.states))
+    return Threshold(R0, multiplier, period, table, "exact" if repeats else "numeric")
 
 
 def _divisor(log_multiplier: Callable[[float], float], multiplier: float, transmission: Collection[str]) -> float:
@@ -132,20 +140,14 @@ def _chosen(kind: str, names: Collection[str], known: Collection[str]) -> list[s
     return list(named(kind, dict.fromkeys(names), known, complete=False))
 
 
-def _silenced(bound: Bound, transmission: Collection[str]) -> Bound:
-    def zeroed(values: Mapping[str, Any], zero: Any) -> dict[str, Any]:
-        return {name: zero(value) if name in transmission else value for name, value in values.items()}
-
-    scalars, vectors = (zeroed(values, lambda value: 0 * value) for values in (bound.scalars, bound.vectors))
-    return Bound(bound.system, scalars, vectors, zeroed(bound.varying, lambda _: Periodic([0])))
-
-
 def _check_invariant(system: System, values: Mapping, halved: Mapping, infected: Collection[str]) -> None:
     """Without infected states there must be no infection, and transmission must have no effect."""
     rows, columns, _ = block(system, infected)
     residuals = imbalance(system, values)
     new, old = linearised(system, values)
     size = 1e-9 * max(np.abs(values[x]).max() for x in system.unknowns)
+    if not size and not np.isfinite(residuals).all():
+        raise InputError("the hosts die out, so there is no disease-free state. Write the model for the proportions.")
     for i in rows:
         if not (np.abs(residuals[:, i]) <= 1e-6 * size).all():
             state = system.states[i]
@@ -156,6 +158,37 @@ def _check_invariant(system: System, values: Mapping, halved: Mapping, infected:
     feeding[columns] = False
     if feeding.any() and np.abs(np.hstack([new.ravel(), old.ravel()])).max() < STEEP:
         raise InputError(f"{name_of(system.past[feeding.argmax()])} feeds the infected states. List it among them.")
+
+
+def _check_trace(bound: Bound, orbit: np.ndarray, infected: Collection[str]) -> None:
+    """At each step of the orbit, the equations themselves must treat a trace of infection as their slopes do."""
+    system, steps = bound.system, np.arange(16 if len(orbit) < 16 else min(len(orbit), limits.PERIOD))
+    rows, values = block(system, infected)[0], along(bound, orbit, steps)
+    variables = (*system.unknowns, *system.past)
+    slopes = np.concatenate(linearised(system, values), axis=2)[:, rows]
+    if not np.abs(slopes).max() < STEEP:
+        return
+    names = [system.states[i] for i in rows]
+    mix = dict(zip(names, 10 ** np.random.default_rng(0).uniform(-2, 0, (len(rows), len(steps))), strict=True))
+    trace = np.column_stack([mix.get(name_of(x), 0 * steps) for x in variables])[..., None]
+    claimed, rounding = (slopes @ trace)[..., 0], 1e-14 * (np.abs(slopes) @ trace)[..., 0]
+    # A large trace is not linear, and a small one is lost in S - S*exp(-I). Agreement at any size will do.
+    gaps, agrees, scale = [], np.zeros(claimed.shape, bool), np.abs(orbit).max() or 1
+    for size in (1e-100, 1e-250, *scale * np.geomspace(1e-15, 1e-3, 7)):
+        seen = imbalance(system, values | {x: size * mix[name_of(x)] for x in variables if name_of(x) in mix})
+        gaps.append(seen[:, rows] / size - claimed)
+        agrees |= np.abs(gaps[-1]) <= 1e-3 * np.abs(claimed).max(axis=0) + rounding
+        if len(gaps) == 2:  # I^1.01 nears its slope slowly.
+            agrees |= np.abs(gaps[1]) < 0.99 * np.abs(gaps[0])
+        if agrees.all():
+            return
+    step, i = np.argwhere(~agrees)[0]
+    linear, seen = (-(claimed[step, i] + gap) / mix[names[i]][step] for gap in (0, gaps[0][step, i]))
+    raise SolverError(
+        f"there is no threshold that can be trusted: at step {step % len(orbit)}, a trace of infection changes"
+        f" {names[i]} by {seen:.6g} times its size, but the slopes at 0 give {linear:.6g}. Look for a switch or a kink"
+        " where the infected states are 0."
+    )
 
 
 def _past_pole(new: np.ndarray, without: np.ndarray) -> bool:

@@ -98,3 +98,22 @@ def test_refusals():
         ec.threshold(sirs("beta*S*(I + 0.001)").discretize(), SIRS_PARAMS)
     with pytest.raises(ec.SolverError, match="no threshold"):
         ec.threshold(sirs().discretize("euler"), SIRS_PARAMS | {"h": 4})
+
+
+def test_cases_that_last_a_fixed_time():
+    model = ec.Model("S[n+1] = 0.9*S[n] + 10 - beta*S[n]*I[n]\nI[n+1] = I[n] + beta*(S[n]*I[n] - S[n-7]*I[n-7])")
+    for beta in (0.001, 0.002):
+        found = ec.threshold(model, {"beta": beta})
+        assert pytest.approx(700 * beta) == found.R0
+        assert found.multiplier == pytest.approx(np.abs(np.roots([1, *[-100 * beta] * 7])).max())
+
+
+def test_a_trace_of_infection_must_do_as_the_slopes_say():
+    def threshold(new):
+        return ec.threshold(ec.Model(f"S[n+1] = 0.9*S[n] + 10\nI[n+1] = I[n]/2 + {new}"), {"beta": 0.002}).R0
+
+    with pytest.raises(ec.SolverError, match=r"changes I by -0.3 times its size, but the slopes at 0 give -0.4"):
+        threshold("where(I[n] > 0, beta, beta/2)*S[n]*I[n]")
+    for new in ("S[n] - S[n]*exp(-beta*I[n])", "beta*S[n]/(1 + 1/I[n])", "min(beta*S[n]*I[n], S[n])"):
+        assert threshold(new) == pytest.approx(0.4)
+    assert threshold("beta*S[n]*I[n]^1.01") == 0

@@ -1,4 +1,4 @@
-// The period of the coefficients and the disease-free orbit, as in epicore.analysis.orbit.
+// The period of the coefficients and the disease-free orbit, as in epicore.analysis.orbit and .hosts.
 // An orbit has a row for each state, and a column for each step of the period.
 
 class NoThreshold extends Error {}
@@ -114,6 +114,7 @@ function diseaseFree(model, example, period) {
     const noise = precision * Math.min(largest(orbit), move);
     orbit.forEach((row, i) => (orbit[i] = row.map((x) => (Math.abs(x) <= noise ? 0 : x))));
     if (move > Math.max(precision, 1e-10) * largest(orbit) + 1e-300) continue;
+    if (logRadius(round.map((row) => row.slice(0, size))) > 0) throw new NoThreshold("the hosts do not settle.");
     if (orbit.flat().every((x) => x >= -precision * largest(orbit))) return orbit;
     break;
   }
