@@ -42,6 +42,7 @@ class Family:
 
     def __init__(self, system: System, parameter: sp.Symbol, low: float, high: float) -> None:
         self.system, self.low, self.high, self.typical = system, low, high, np.ones(len(system.states))
+        self.largest = 1.0
         self.variables = (*system.unknowns, *system.past)
         self.owners = [system.states.index(name_of(x)) for x in self.variables]
         self.symbols = [*map(sp.Symbol, system.states), parameter]
@@ -54,7 +55,8 @@ class Family:
 
     def take_sizes(self, points: list[np.ndarray]) -> None:
         sizes = np.ma.masked_equal(np.array([point[:-1] for point in points] or [self.typical]), 0)
-        self.typical = np.ma.median(sizes, axis=0).filled(sizes.filled(0).max() or 1)
+        self.largest = sizes.filled(0).max() or 1
+        self.typical = np.ma.median(sizes, axis=0).filled(self.largest)
 
     def scale(self, point: np.ndarray) -> np.ndarray:
         """The unit of length in each direction: relative, so that a branch may span many orders of magnitude."""
@@ -133,7 +135,7 @@ class Family:
                 return branch, "range"
             if (room := (states[rates < 0] / -rates[rates < 0]).min(initial=np.inf)) < 1e-8:
                 return branch, "empty"
-            if (states > 1e9 * self.typical).any() and rates @ states > 0:
+            if states.max() > 1e9 * self.largest and rates @ states > 0:
                 return branch, "infinite"
             step = min(step, room / 2, LONGEST)
             guess = here.point + step * here.tangent

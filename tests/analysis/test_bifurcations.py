@@ -44,6 +44,8 @@ def exactly(*rows):
         ("x[n+1] = x[n]*exp(r - x[n])", (-1, 3), [("transcritical", 0, True), ("flip", 2, True)]),
         ("x[n+1] = x[n] + r*(x[n] - 2) - (x[n] - 2)^2", (-1, 1.5), [("transcritical", 0, None)]),
         ("x[n+1] = x[n] + 1 + r", (0, 1), []),
+        # The equilibrium spans 32 orders of magnitude. It flips at x = 1.95.
+        ("x[n+1] = r*x[n]^0.95*exp(-x[n])/2000", (50, 20_000), [("flip", 2000 * 1.95**0.05 * np.exp(1.95), True)]),
     ],
 )
 def test_points_are_where_algebra_puts_them(text, span, expected):
