@@ -1,5 +1,6 @@
 from dataclasses import replace
 from fractions import Fraction
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -7,8 +8,9 @@ import sympy as sp
 
 import epicore as ec
 from epicore.papers import chaihao2023 as paper
-from epicore.papers.chaihao2023 import algebra, continuous, instances, theorems
-from epicore.papers.chaihao2023.model import peak_transmission
+from epicore.papers.chaihao2023 import algebra, continuous
+from epicore.papers.chaihao2023.cases import MODELS
+from epicore.papers.chaihao2023.model import COEFFICIENTS, peak_transmission
 
 EXAMPLES = paper.EXAMPLES
 
@@ -62,13 +64,20 @@ def test_examples_follow_the_printed_equations(name):
     np.testing.assert_allclose(run, plain_run(case.params, case.initial, case.steps), rtol=1e-10)
 
 
+def admissible_cases(seed, count):
+    return islice((case for _, case in MODELS.draws(seed) if all(case.meets.values())), count)
+
+
 @pytest.mark.parametrize("exponent", range(-6, 7))
-def test_random_instances_follow_the_printed_equations_at_any_step_size(exponent):
-    rng = np.random.default_rng(exponent + 6)
-    for _ in range(3):
-        params, initial = instances.draw(rng) | {"h": 10.0**exponent}, instances.random_start(rng)
-        run = np.column_stack(list(instances.solution(params, initial, 25).values()))
-        np.testing.assert_allclose(run, plain_run(params, initial, 25), rtol=1e-10)
+def test_the_tried_cases_follow_the_printed_equations_at_any_step_size(exponent):
+    for case in admissible_cases(exponent + 6, 3):
+        params = case.params | {"h": 10.0**exponent, "drift": 0.5}
+        run = replace(case, params=params).run(15)
+        early = np.exp(-((np.arange(15) / params["onset"]) ** 2))
+        for name in (*COEFFICIENTS, "k0", "k1"):
+            size = params["surge" if name in COEFFICIENTS else "drift"]
+            params[name] = ec.Periodic(paper.at_steps(params, name, np.arange(15)) * (1 + size * early))
+        np.testing.assert_allclose(run, plain_run(params, case.start, 15), rtol=1e-9)
         assert (run[1:] > 0).all()
 
 
@@ -112,7 +121,8 @@ def plain_frame(case):
 def test_the_two_thresholds_bracket_the_periodic_one():
     rng = np.random.default_rng(0)
     for _ in range(25):
-        params = instances.draw(rng, period=3) | {"p": rng.dirichlet(np.ones(3))}
+        noisy = {name: ec.Periodic(rng.uniform(0.2, 1, 3)) for name in COEFFICIENTS}
+        params = EXAMPLES["2b"].params | noisy | {"p": rng.dirichlet(np.ones(3))}
         exact = ec.threshold(paper.MODEL, params, ["I"], ["beta"]).R0
         assert paper.permanence_threshold(params) < exact < paper.extinction_threshold(params)
 
@@ -150,35 +160,55 @@ def test_every_verdict(ledger):
     def each(*suffixes):
         return {f"{name}-{suffix}" for name in EXAMPLES for suffix in suffixes}
 
-    differs = each("threshold", "sharp") | {"S-upper", "S-lower", "2a-condition", "one-run", "closed-form-S"}
-    differs |= {"survival-factor", "lemma-1-constant", "periodic-formula"}
+    population = each("threshold", "sharp") | {"S-upper", "S-lower", "2a-condition"}
+    grades = dict.fromkeys(population | {"lemma-1-constant"}, "proof")
+    grades |= dict.fromkeys(("closed-form-S", "survival-factor"), "slip")
     reproduced = each("K-upper", "K-lower", "condition") - {"2a-condition"} | {f"figure-{name}" for name in EXAMPLES}
     reproduced |= {"hypotheses", "1-f0", "1-peak", "2-f0", "2-peak", "continuous-limit", "nsfd", "lemma-2"}
     reproduced |= {"autonomous-R0", "no-spurious-equilibria", "autonomous", "convergent", "control-rule"}
     reproduced |= {f"lemma-1-{part}" for part in ("1", "2", "3-4", "5", "6")} | {f"proposition-{k}" for k in "3456"}
-    reproduced |= {"estimate-4.5", "theorem-8", "theorem-8-sharp", "theorem-9", "theorem-9-sharp"}
-    expected = dict.fromkeys(differs, "differs") | dict.fromkeys(reproduced, "reproduced")
-    assert {id: claim.verdict for id, claim in ledger.items()} == expected | {"earlier-work": "unchecked"}
-    assert all(ledger[id].note for id in differs)
-    assert {id for id, claim in ledger.items() if claim.headline} == {"2a-condition", "one-run"}
+    reproduced |= {"theorem-8", "theorem-8-sharp", "theorem-9", "theorem-9-sharp"} | {f"claim-{k}" for k in "1234"}
+    reproduced |= {f"estimate-{number}" for number in ("4.5", "4.11", "4.13", "5.5")}
+    expected = dict.fromkeys(grades, "differs") | dict.fromkeys(reproduced, "reproduced")
+    expected |= dict.fromkeys(("earlier-work", "periodic-formula"), "unchecked")
+    assert {id: claim.verdict for id, claim in ledger.items()} == expected
+    assert {id: claim.cause.grade for id, claim in ledger.items() if claim.cause} == grades
+    assert len(population) == 11 and len({ledger[id].cause for id in population}) == 1
 
 
-def test_the_causes_are_borne_out(ledger):
-    assert "seems to be the lower limit" in ledger["S-lower"].note
+def test_the_printed_population_is_the_series_with_each_birth_discounted_by_a_whole_period(ledger):
+    births, divisors = (1, 1.2), (1.2, 1.4)
+
+    def series(last, steps_survived):
+        return sum(
+            births[(last - age) % 2] / np.prod([divisors[(last - k) % 2] for k in range(steps_survived(age))])
+            for age in range(120)
+        )
+
+    assert [series(last, lambda age: age + 1) for last in (1, 0)] == pytest.approx([61 / 17, 65 / 17])
+    whole_periods = [series(last, lambda age: age // 2 * 2 + 2) for last in (1, 0)]
+    assert whole_periods == pytest.approx([float(paper.PRINTED_LIMIT)] * 2, abs=5e-5)
     assert "at most 0.9973" in ledger["2a-condition"].note
-    assert "With hK for every K it is identical" in ledger["closed-form-S"].note
-    assert "holds in 200 of 200" in ledger["periodic-formula"].note
 
 
-def test_each_theorem_met_its_hypotheses_hundreds_of_times():
-    assert min(int(claim.computed.split()[0]) for claim in theorems.theorem_claims()) >= 200
+def test_the_closed_form_is_mended_by_writing_hK_for_K():
+    derived = algebra.in_paper_notation(paper.MODEL.explicit_step()[algebra.S[algebra.n + 1]])
+    assert sp.cancel(algebra.PRINTED_S.xreplace({algebra.K: algebra.h * algebra.K}) - derived) == 0
+
+
+def test_every_solution_of_each_example_meets_its_sharper_condition():
+    for name, case in EXAMPLES.items():
+        if paper.PRINTED[name].dies_out:
+            assert paper.extinction_threshold(case.params, paper.least_recovery(case.params)) < 1
+        else:
+            assert paper.permanence_threshold(case.params) > 1
 
 
 @pytest.mark.parametrize(
     ("overrides", "flipped"),
     [
         ({"Lambda": ec.Periodic([1])}, {"S-lower", "2b-threshold", "2a-condition", "1b-K-upper"}),
-        ({"beta": 3}, {"figure-1a", "figure-2a", "1a-condition", "one-run"}),
+        ({"beta": 3}, {"figure-1a", "figure-2a", "1a-condition"}),
         ({"beta": 0.2}, {"figure-1b", "figure-2b", "1b-condition"}),
         ({"mu3": ec.Periodic([0.1]), "alpha3": 2.5}, {"hypotheses", "1-f0", "2-peak"}),
     ],
@@ -186,33 +216,6 @@ def test_each_theorem_met_its_hypotheses_hundreds_of_times():
 def test_verdicts_follow_the_parameters(ledger, overrides, flipped):
     changed = verdicts(overrides)
     assert {id for id in flipped if changed[id] != ledger[id].verdict} == flipped
-
-
-@pytest.mark.parametrize(
-    ("function", "factor", "experiment", "statement"),
-    [
-        ("permanence_threshold", 1.1, "_permanence", "theorem-8"),
-        ("permanence_threshold", 1.1, "_permanence", "theorem-8-sharp"),
-        ("extinction_threshold", 0.98, "_extinction", "theorem-9"),
-        ("extinction_threshold", 0.98, "_extinction", "theorem-9-sharp"),
-        ("extinction_threshold", 0.95, "_control", "control-rule"),
-        ("disease_free_cycle", 0.999, "_permanence", "proposition-6"),
-        ("disease_free_cycle", 0.999, "_disease_free", "proposition-4"),
-    ],
-)
-def test_the_trials_catch_a_slightly_overstated_theorem(monkeypatch, function, factor, experiment, statement):
-    true = getattr(theorems, function)
-    monkeypatch.setattr(theorems, function, lambda *args: factor * np.array(true(*args)))
-    outcomes = (trial[statement] for trial in theorems.trials(getattr(theorems, experiment), 300))
-    assert any(held is not None and not held for held in outcomes)
-
-
-def test_the_constant_of_lemma_1_fails_in_a_case_done_by_hand():
-    """With a = 1 and constant b, the limit is b/(1 - b), and χ = 1, q = b."""
-    b, other = Fraction(1, 10), Fraction(1, 11)
-    limit = b / (1 - b)
-    moved = (limit - other / (1 - other)) / (b - other)
-    assert (1 + limit) * limit < moved < (1 + limit) * (1 + limit)
 
 
 def test_scarce_beds_give_two_fates_in_the_plain_equations():

@@ -1,9 +1,13 @@
 """Chaihao and Khomrutai (2023): extinction and permanence in a non-autonomous SIRS model with delay."""
+# ruff: noqa: F401 - these are the names that a notebook uses
 
 from epicore.papers.chaihao2023 import algebra, continuous
-from epicore.papers.chaihao2023.claims import FEW_BEDS, LARGE_AND_SMALL, PRINTED, PRINTED_LIMIT, claims
+from epicore.papers.chaihao2023.claims import claims
+from epicore.papers.chaihao2023.formulas import PRINTED, PRINTED_LIMIT
 from epicore.papers.chaihao2023.model import (
     EXAMPLES,
+    FEW_BEDS,
+    LARGE_AND_SMALL,
     MODEL,
     SETTINGS,
     at_steps,
@@ -19,28 +23,6 @@ from epicore.papers.chaihao2023.model import (
     transmission,
 )
 from epicore.papers.paper import Paper
-
-__all__ = [
-    "EXAMPLES",
-    "FEW_BEDS",
-    "LARGE_AND_SMALL",
-    "MODEL",
-    "PAPER",
-    "PRINTED",
-    "PRINTED_LIMIT",
-    "algebra",
-    "at_steps",
-    "continuous",
-    "disease_free_cycle",
-    "extinction_threshold",
-    "hypotheses",
-    "least_recovery",
-    "one_period",
-    "permanence_threshold",
-    "recovery",
-    "recovery_limits",
-    "transmission",
-]
 
 PAPER = Paper(
     key="chaihao2023",

@@ -1,81 +1,75 @@
-"""Lemma 1, on the linear recurrence that governs the disease-free population, tried on random sequences."""
+"""Lemma 1, on x[n+1] = b(a + x[n]). In a case of the model a = hΛ, b = 1/(1 + hμ₁), and x is S without disease."""
 
-from collections.abc import Iterator
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-import epicore as ec
-from epicore.papers.ledger import Claim, theorem
-
-_STEPS = 1200
-_ROUNDING = 1 + 1e-9
-
-_PARTS = {
-    "1": "the limits of x do not depend on its start, are the sums (2.4) and (2.5), and obey (2.6)",
-    "2": "the lower limit of x is positive",
-    "3-4": "solutions of the two inequalities stay below and above x",
-    "5": "changing b by less than ε moves both limits by less than Cε, for some C",
-    "6": "a long enough partial sum exceeds the lower limit minus ε",
-}
+from epicore.papers.chaihao2023.cases import Case
+from epicore.papers.conditions import Answer, all_of, at_most, below, equal
 
 
-def lemma_claims() -> Iterator[Claim]:
-    # Beside x run a solution of each inequality, y and z, and a solution w with other factors.
-    recurrences = ec.Model("""
-        x[n+1] = b*(a + x[n])
-        y[n+1] = b*(a + y[n])*(1 - slack)
-        z[n+1] = b*(a + z[n]) + slack
-        w[n+1] = other*(a + w[n])""")
-    rng = np.random.default_rng(1)
-    trials = [_trial(recurrences, rng) for _ in range(200)]
-    for part, statement in _PARTS.items():
-        note = "Tried with C = (aᵘ + x*)(1 + χq/(1 − q))." if part == "5" else ""
-        yield theorem(
-            f"lemma-1-{part}",
-            f"Lemma 1({part.replace('-', '), (')})",
-            statement,
-            [trial[part] for trial in trials],
-            note=note,
-            if_differs="The bounds on the population rest on this.",
-        )
-    yield theorem(
-        "lemma-1-constant",
-        "Proof of Lemma 1(5)",
-        "the constant is C = (aᵘ + x*)χq/(1 − q)",
-        [trial["constant"] for trial in trials],
-        if_differs="Part (3) is applied to a recurrence whose first term lacks the factor b(n), so the geometric sum"
-        " loses its leading 1. Theorem 8 needs only that some C exists, and stands.",
-    )
+def partial_sums(a: np.ndarray, b: np.ndarray, terms: int) -> np.ndarray:
+    """The sum of a(n)b(n)···b(N) over this many n up to N, for each N in the period of a and b."""
+    steps = (np.arange(len(a))[:, None] - np.arange(terms)) % len(a)
+    return (a[steps] * np.cumprod(b[steps], axis=1)).sum(axis=1)
 
 
-def _trial(recurrences: "ec.Model", rng: np.random.Generator) -> dict[str, bool]:
-    period, spread = rng.choice([1, 2, 7, 50]), rng.uniform(0, 0.9)
-    a = rng.uniform(0.1, 5) * rng.uniform(1 - spread, 1, period)
-    b = rng.uniform(0.05, 0.95) * rng.uniform(1 - spread, 1, period)
-    other = b * rng.uniform(0.9, 1, period)
-    params = {"a": a, "b": b, "other": other, "slack": rng.uniform(0, 0.1, period)}
-    initial = dict.fromkeys("xyzw", rng.uniform(0, 50))
-    run = ec.simulate(recurrences, {name: ec.Periodic(values) for name, values in params.items()}, initial, _STEPS)
-    x, y, z, w = run.to_numpy().T
-    late = slice(-period, None)
-    lower, upper = x[late].min(), x[late].max()
+def _chi_q(b: np.ndarray) -> tuple[float, float]:
+    """The constants of (2.2) with the least q."""
+    q = np.exp(np.log(b).mean())
+    return np.exp(np.ptp(np.cumsum(np.log(b / q)))), q
 
-    def partial_sum(first: int, last: int) -> float:
-        steps = np.arange(last, first - 1, -1) % period
-        return a[steps] @ np.cumprod(b[steps])
 
-    q = b.max()  # with χ = 1
-    geometric = q / (1 - q)
-    sums = [partial_sum(_STEPS // 2, last) for last in range(_STEPS, _STEPS + period)]
-    limits_agree = np.allclose([min(sums), max(sums)], [lower, upper], rtol=1e-9, atol=0)
-    moved = max(abs(w[late].min() - lower), abs(w[late].max() - upper)) / (b - other).max()
-    epsilon, first = lower / 100, int(rng.integers(_STEPS // 2, _STEPS))
-    length = int(np.ceil(np.log(epsilon / 2 / x.max()) / np.log(q)))  # the proof's D
-    return {
-        "1": limits_agree and upper <= a.max() * geometric * _ROUNDING,
-        "2": lower * _ROUNDING >= a.min() * b.min(),  # the proof's bound, with r = 0
-        "3-4": bool((y <= x).all() and (x <= z).all()),
-        "5": moved < (a.max() + upper) * (1 + geometric),
-        "constant": moved < (a.max() + upper) * geometric,
-        "6": partial_sum(first, first + length) > lower - epsilon,
-    }
+def limits_are_sums(case: Case, share: float = 1) -> Answer:
+    x, sums, (chi, q) = case.healthy, partial_sums(case.a, case.b, 4 * case.settle), _chi_q(case.b)
+    limits = np.array([[x.min(), x.max()], [sums.min(), sums.max()]]) + 1e-10  # so that a limit of 0 can be met
+    return all_of(equal(*limits), at_most(sums, share * case.a.max() * chi * q / (1 - q)))
+
+
+def has_floor(case: Case) -> Answer:
+    """The proof's a₀b₀^(r+1), where r + 1 is the period."""
+    floor = case.a.sum() * case.b.min() ** case.period
+    return all_of(below(0, floor), at_most(floor, case.healthy))
+
+
+def compares(case: Case) -> Answer:
+    """y is the whole population, and z is S while the recovered lose their immunity."""
+    y = case.run().sum(axis=1)
+    x, z = (case.starting(S=y[0], I=0, R=R).run()[:, 0] for R in (0, y[0]))
+    return at_most(np.array([y, x]), np.array([x, z]) + 1e-280)
+
+
+def sums_come_close(case: Case, share: float = 1) -> Answer:
+    """With ε a hundredth of the lower limit, and a share of the proof's D."""
+    chi, q = _chi_q(case.b)
+    D = math.ceil(math.log(case.cycle.min() / (200 * chi * case.cycle.max()), q))
+    return below(0.99 * case.cycle.min(), partial_sums(case.a, case.b, int(share * D) + 1))
+
+
+class TwoFactors(NamedTuple):
+    """The sequences of part (5), each of which repeats."""
+
+    a: tuple[float, ...]
+    b: tuple[float, ...]
+    other: tuple[float, ...]
+
+    def __str__(self) -> str:
+        return "a = {}, b = {} and b̃ = {}".format(*(f"{row[0]:g}" if len(row) == 1 else row for row in self))
+
+    def shift(self, first_term: int) -> tuple[float, float]:
+        """How far b̃ moves a limit, and Cε for the least ε. The proof's C lacks the first term of a geometric sum."""
+        a, b, other = (np.resize(row, 12) for row in self)
+        x, moved = (np.sort(partial_sums(a, row, 12) / (1 - row.prod()))[[0, -1]] for row in (b, other))
+        chi, q = _chi_q(np.maximum(b, other))
+        return abs(moved - x).max(), (a.max() + x[1]) * (first_term + chi * q / (1 - q)) * abs(b - other).max()
+
+    def stays_close(self, first_term: int = 1) -> Answer:
+        moved, bound = self.shift(first_term)
+        return at_most(moved, bound + 1e-10)
+
+    def breaks_the_proofs_bound(self) -> bool:
+        """In exact arithmetic, for constant sequences: the limit is ab/(1 − b), and χ = 1."""
+        a, b, other = (row[0] for row in self)
+        x, moved, q = a * b / (1 - b), a * other / (1 - other), max(b, other)
+        return max(map(len, self)) == 1 and abs(moved - x) > (a + x) * q / (1 - q) * abs(b - other)
