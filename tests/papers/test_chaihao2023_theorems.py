@@ -35,9 +35,9 @@ def test_the_search_refutes_the_constant_of_lemma_1_and_plain_iteration_agrees()
 @pytest.mark.parametrize("id", ["lemma-1-2", "proposition-4", "theorem-8", "theorem-9"])
 @pytest.mark.parametrize("rate", ["Lambda", "mu1"])
 def test_births_and_deaths_come_near_zero_and_reach_it(id, rate):
-    shares = np.array([case[rate] / case[rate].max() for case in cases(id, 80) if case.period == 12])
-    assert (shares == 0).sum(axis=1).max() >= 6
-    assert ((shares > 0) & (shares < 1e-5)).any()
+    shares = [case[rate] / case[rate].max() for case in cases(id, 80)]
+    assert max((share == 0).sum() for share in shares) >= 6
+    assert any(0 < share.min() < 1e-5 for share in shares)
 
 
 def test_proposition_4_fails_without_deaths():

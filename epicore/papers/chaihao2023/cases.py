@@ -120,7 +120,7 @@ def _build(period: int, aim: Callable[[Case], float] | None, **drawn: Any) -> Ca
     for name, active in (("Lambda", drawn["steps_with_births"]), ("mu1", drawn["steps_with_deaths"])):
         tables[name][active:] *= drawn["lull"] if active else 0
     tables |= {name: np.maximum(tables[name], tables["mu1"]) for name in ("mu2", "mu3") if drawn["ordered"]}
-    params = {name: ec.Periodic(table) for name, table in tables.items()}
+    params: dict[str, Any] = {name: ec.Periodic(values) for name, values in tables.items()}
     params |= {name: drawn[name] for name in ("h", "alpha3", "onset", "surge", "drift")}
     params |= {"alpha1": square * scale**2, "alpha2": linear * scale}
     params |= {"k0": drawn["k"] * drawn["when_full"] / h, "k1": drawn["k"] / h}
@@ -141,7 +141,7 @@ MODELS = Family(
     h=Span(0.01, 100),
     period=Choice(1, 2, 3, 12),
     Lambda=table(0.02, 20),
-    beta=table(0.1, 2, 0),
+    beta=table(0.1, 2),
     mu1=table(0.02, 5),
     mu2=table(0.02, 5),
     mu3=table(0.02, 5),
@@ -166,4 +166,4 @@ MODELS = Family(
     past=Several(Span(1e-6, 100, 0), _LAGS - 1),
 )
 STAYING = MODELS.but(aim=Case.R_inf, level=Span(0.5, 10, 0.95, 1.02))
-LEAVING = MODELS.but(aim=Case.R0, level=Span(0.3, 2, 0.98, 1.05))
+LEAVING = MODELS.but(aim=Case.R0, beta=table(0.1, 2, 0), level=Span(0.3, 2, 0.98, 1.05))

@@ -39,10 +39,14 @@ def _dies(case: Case) -> Answer:
 
 
 def _stays(case: Case) -> Answer:
-    """Just above a threshold, I falls like 1/n for longer than any run. So a failure counts only once I is gone."""
-    answer = persists(lambda steps: case.run(steps)[1:].min(axis=1), case.settle)
-    failed = answer is not None and not answer
-    return None if failed and case.infectious(64 * case.settle)[-case.period :].max() > 1e-30 else answer
+    """A failure counts only if I is gone, and went after the start was forgotten.
+
+    Just above a threshold I falls like 1/n for longer than any run, and in an early trough it may underflow.
+    """
+    if stays := persists(lambda steps: case.run(steps)[1:].min(axis=1), case.settle):
+        return stays
+    falls = _dies(case) and case.late()[1, 0] > NO_UNDERFLOW
+    return False if falls and case.infectious(64 * case.settle)[-case.period :].max() < 1e-30 else None
 
 
 def _permanent(case: Case) -> Answer:
@@ -55,7 +59,9 @@ def _permanent(case: Case) -> Answer:
         return None
 
     def climbs(start: Case) -> Answer:
-        return dies_out(lambda steps: np.log(floors / start.run(steps).clip(1e-320)).max(axis=1).clip(0), case.settle)
+        return dies_out(
+            lambda steps: np.log(floors / start.run(steps).clip(NO_UNDERFLOW)).max(axis=1).clip(0), case.settle
+        )
 
     trace = case.starting(S=case.cycle[0], I=floors[1] / 1000, R=0)
     lost = trace.infectious().min() < NO_UNDERFLOW
@@ -152,6 +158,7 @@ THEOREMS = (
         {},
         _AS_PROVED[1],
         show=lambda x: "the limit moves by {:.3g}, and C|b − b̃| is {:.3g}".format(*x.shift(first_term=0)),
+        note="For constant sequences, χ = 1, q is the larger of b and b̃, and x* = ab/(1 − b).",
         certify=lemma.TwoFactors.breaks_the_proofs_bound,
         repair=Repair("With the first term restored", conclusion=lemma.TwoFactors.stays_close, stronger=_AS_PROVED),
         cause=Cause(
