@@ -2,10 +2,12 @@
 
 import codecs
 import csv
+import gzip
 import io
 import re
 import warnings
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -31,7 +33,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old .xls or a locked workbook", b"\x1f\x8b": "compressed", b"%PDF": "a PDF"}
+_OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old .xls or a locked workbook", b"%PDF": "a PDF"}
 _BINARY = re.compile("[\x00-\x08\x0e-\x19]")
 # Invisible characters go, and bytes that are not UTF-8 are taken for Windows-1252. Digits are the same in every
 # code page, so a wrong guess can garble names but not counts.
@@ -42,14 +44,20 @@ _END = "\x00"
 
 
 def load(path: Path) -> bytes:
-    """The file's bytes, unless it is no ordinary file or is too large."""
+    """The file's bytes, unpacked if gzipped, unless it is no ordinary file or is too large."""
     try:
         path = path.expanduser() if path.parts[:1] == ("~",) else path
         if not path.is_file():
             raise InputError("it is not an ordinary file." if path.exists() else "there is no such file.")
         if (size := path.stat().st_size) > MAX_BYTES:
             raise InputError(f"it is {size / 1e6:,.1f} MB, and the limit is 200 MB. Export only the rows you need.")
-        return path.read_bytes()
+        if (data := path.read_bytes()).startswith(b"\x1f\x8b"):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+        if len(data) > MAX_BYTES:
+            raise InputError("it unpacks to more than the limit of 200 MB. Export only the rows you need.")
+        return data
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"it is a damaged gzip file ({error}).") from None
     except OSError as error:
         raise InputError(f"it cannot be opened ({error.strerror}).") from None
 
@@ -129,9 +137,12 @@ def _workbook(data: bytes, *, saved_values: bool) -> Any:
 def sheet_readings(data: bytes) -> Readings:
     """The rows of each sheet of a workbook."""
     with _reading_xlsx():
+        archive = zipfile.ZipFile(io.BytesIO(data))
         # zipfile never unpacks more than a member's stated size.
-        if (size := sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())) > MAX_BYTES:
+        if (size := sum(member.file_size for member in archive.infolist())) > MAX_BYTES:
             raise InputError(f"it unpacks to {size / 1e6:,.1f} MB, and the limit is 200 MB. Save the sheet as CSV.")
+        if "xl/workbook.xml" in archive.namelist() and b"/ooxml/spreadsheetml/main" in archive.read("xl/workbook.xml"):
+            raise InputError("it is a Strict Open XML workbook. Save it as an ordinary Excel workbook, or as CSV.")
         saved = cache(partial(_workbook, data, saved_values=True))
         sheets = _workbook(data, saved_values=False).worksheets
         return {sheet.title: partial(_sheet_rows, sheet, saved, size) for sheet in sheets}

@@ -7,18 +7,20 @@ from dataclasses import dataclass
 from epicore.cases.files import Row
 from epicore.cases.numbers import MISSING, is_number
 from epicore.cases.periods import is_date, parse
-from epicore.cases.words import COUNT, MONTHS, PARTS, TIME, TOTAL, fold, name_words
+from epicore.cases.words import COUNT, MONTHS, PARTS, STEP, TIME, TOTAL, fold, name_words
 
 SAMPLE_ROWS = 200
 COMMENT = re.compile("#(?!N/A)|//")
 
 # The columns that together date a row, by the part that each holds: {"date": 0}, or {"year": 3, "week": 4}.
+# A "step" is a plain number: a day of the outbreak, an elapsed time, a decimal year.
 Clock = dict[str, int]
 
 _PART_VALUE = re.compile(r"([a-z]{1,8}\.? ?)?\d\d?(\.0)?")
 _WEEK_HEADING = re.compile(r"(?:w|wk|week|kw|woche|semaine|semana)[ ._-]?(\d\d?)")
 _NUMBERED = re.compile(r"[mM]?(\d\d?)")
-_CLOCKS = [("year", "month", "day"), ("year", "week"), ("year", "month"), ("year", "quarter"), ("year",)]
+_DECIMAL_YEAR = re.compile(r"\d{4}[.,](00|5[4-9]|[6-9]\d|\d{3,})")  # one that cannot be a month or a week
+_CLOCKS = [("year", "month", "day"), *(("year", part) for part in ("week", "biweek", "month", "quarter")), ("year",)]
 
 
 @dataclass(frozen=True)
@@ -28,13 +30,19 @@ class Layout:
     clocks: list[Clock]  # each way to date a row; just {} where the headings are whole dates
     across: dict[int, str]  # in a wide table, the date or part of one that heads each column of counts
 
+    @property
+    def numbered(self) -> bool:
+        return "step" in self.clocks[0]
+
     def is_data(self, cells: list[str]) -> bool:
+        if self.numbered:
+            return any(is_number(cell) for clock in self.clocks for cell in cells[clock["step"] :][:1])
         columns = [column for clock in self.clocks for part, column in clock.items() if part in ("date", "year")]
         test = is_date if columns else is_number
         return any(test(cells[column]) for column in columns or self.across if column < len(cells))
 
 
-def find_layout(sample: list[Row], named: Sequence[str]) -> Layout | None:
+def find_layout(sample: list[Row], named: Sequence[str], separator: str | None) -> Layout | None:
     """The layout under the likeliest header among the first rows. `named` are the date columns that the user gave."""
     best, best_rank, start = None, (0, 0), len(sample)
     rows = [(number, _trimmed(cells)) for number, cells in sample]
@@ -46,6 +54,10 @@ def find_layout(sample: list[Row], named: Sequence[str]) -> Layout | None:
         below = [(at, row) for at, (_, row) in enumerate(rows) if at > index and not COMMENT.match(row[0])]
         body = [row for _, row in below if len(row) > 1][:40] or [row for _, row in below]
         names = [COMMENT.sub("", cells[0], 1).strip() if COMMENT.match(cells[0]) else cells[0], *cells[1:]]
+        if separator == " " and cells[0] == "#":
+            names = names[1:]
+        if separator and _has_row_names(names, body, separator):
+            names = ["", *names]
         layout = _layout(names, number, body, named)
         if layout is None and best is None and not _is_label(cells[0]):  # There may be no header.
             layout = _layout([""] * len(cells), number - 1, [cells, *body], named)
@@ -64,6 +76,13 @@ def find_layout(sample: list[Row], named: Sequence[str]) -> Layout | None:
             best, best_rank = layout, rank
             start = next((at for at in data if at + 1 in data), data[0])
     return best
+
+
+def _has_row_names(names: list[str], body: list[list[str]], separator: str) -> bool:
+    """Whether the header is one cell short, as R writes it, and not because counts such as 1,234 were split."""
+    if not body or any(len(row) != len(names) + 1 for row in body) or not all(map(_is_label, names)):
+        return False
+    return not (is_date(body[0][0]) and (separator == "," or TIME.search(name_words(names[0]))))
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -85,11 +104,12 @@ def _is_year(text: str) -> bool:
 def _layout(names: list[str], header: int, body: list[list[str]], named: Sequence[str]) -> Layout | None:
     def holds(column: int, test: Callable[[str], object]) -> bool:
         cells = [row[column] for row in body if column < len(row) and row[column]]
-        cells = [cell for cell in cells if not TOTAL.search(fold(cell))]
+        cells = [cell for cell in cells if not TOTAL.search(fold(cell)) and not (named and fold(cell) in MISSING)]
         return bool(cells) and 2 * sum(bool(test(cell)) for cell in cells) >= len(cells)
 
     headings = {column: name for column, name in enumerate(names) if is_date(name)}
     dates, unnamed, parts = list[int](), list[int](), dict[str, int]()
+    steps, decimal_years = list[int](), list[int]()
     for column, name in enumerate(names):
         words = name_words(name)
         if column in headings or is_number(name) or _is_month(name) or _WEEK_HEADING.fullmatch(words):
@@ -101,7 +121,16 @@ def _layout(names: list[str], header: int, body: list[list[str]], named: Sequenc
             continue
         if not named and COUNT.search(words) and holds(column, is_number):  # "Cases this week"
             continue
-        if part == "year" and holds(column, _is_year):
+        # Numbers under "date" are a spreadsheet's serial numbers.
+        if (
+            (len(named) == 1 or STEP.fullmatch(words))
+            and not re.search("date|datum", words)
+            and holds(column, is_number)
+        ):
+            steps.append(column)
+        if column in steps and any(_DECIMAL_YEAR.fullmatch(row[column]) for row in body if column < len(row)):
+            decimal_years.append(column)
+        elif part == "year" and holds(column, _is_year):
             parts.setdefault("year", column)
         elif holds(column, is_date):
             # 2015 or 201502 may as well be a count, unless the column's name says otherwise.
@@ -112,7 +141,7 @@ def _layout(names: list[str], header: int, body: list[list[str]], named: Sequenc
             parts.setdefault(part, column)
         elif named and len(named) > 1:
             parts.setdefault("day" if "month" in parts else "month", column)
-    if not dates and "year" not in parts and unnamed and (named or unnamed[0] == 0):
+    if not dates and "year" not in parts and unnamed and (named or unnamed[0] == 0) and not decimal_years:
         if holds(unnamed[0], _is_year):
             parts["year"] = unnamed[0]
         else:
@@ -134,6 +163,10 @@ def _layout(names: list[str], header: int, body: list[list[str]], named: Sequenc
             clocks.append({part: parts[part] for part in wanted})
     if len(clocks) > 1 and clocks[-1].keys() == {"year"}:
         clocks.pop()
+    if not clocks or (decimal_years and clocks[0].keys() == {"year"}):
+        # A year of two digits beside a week is no clock of its own.
+        finer = [column for column in steps if not PARTS["year"].fullmatch(name_words(names[column]))]
+        clocks = [{"step": column} for column in decimal_years or finer or steps]
     if not clocks or any(re.match(r"\d", names[column]) for clock in clocks for column in clock.values()):
         return None
     if any(names) and len(headings) == 1 and any(map(is_number, names)):

@@ -67,7 +67,8 @@ def read_counts(
                 fault = "is a formula with no saved result: save the file again from a spreadsheet"
             elif value is None and is_number(text):
                 fault = f"is no number under decimal={decimal!r}"
-            raise InputError(f"{place(text)}: {text!r:.60} {fault}. To leave it out, give missing=[{text!r:.60}].")
+            advice = f"To leave it out, give missing={[*missing, text]!r:.200}."
+            raise InputError(f"{place(text)}: {text!r:.60} {fault}. {advice}")
         counts[text] = value
     return counts
 

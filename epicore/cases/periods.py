@@ -8,14 +8,18 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from epiweeks import Week
 
 from epicore.cases.numbers import Place
-from epicore.cases.words import MONTHS, PARTS, fold
+from epicore.cases.words import END, MONTHS, PARTS, START, fold
 from epicore.errors import InputError
 
 UNITS = {"D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}
+FREQUENCIES = {"w-sun": "W", "ms": "M", "me": "M", "q-dec": "Q", "y-dec": "Y", "daily": "D", "annual": "Y"} | {
+    spelling: freq for freq, unit in UNITS.items() for spelling in (freq.lower(), unit, unit + "ly")
+}
 
-Span = tuple[str, date]  # a key of UNITS, and a day within the period
+Span = tuple[str, date]  # a key of UNITS, and a day within the period: of a week, the last
 
 _MARKERS = {"m": "m", "month": "m", "q": "Q", "quarter": "Q"} | dict.fromkeys(
     ["w", "wk", "week", "kw", "cw", "woche", "s", "se", "semaine", "semana"], "W"
@@ -52,12 +56,12 @@ def _full_year(year: int) -> int:
     return year + (2000 if year <= date.today().year % 100 + 1 else 1900)
 
 
-def parse(text: str, *, weeks: bool = False, dayfirst: bool = True) -> Span | None:
+def parse(text: str, *, weeks: bool = False, dayfirst: bool = True, mmwr: bool = False) -> Span | None:
     """The period that a cell names, if any. With `weeks`, 2020-05 is a week and not a month."""
     try:
         if ends := _RANGE.fullmatch(text):  # as pandas writes a week
             first, last = map(date.fromisoformat, ends.groups())
-            return ("W", first + (last - first) / 2) if (last - first).days == 6 else None
+            return ("W", last) if (last - first).days == 6 else None
         shape, written = _tokens(text)
         numbers = list(written)
         if shape in ("nMn", "Mnn") or (shape == "nnn" and "-" not in text) or (shape == "Mn" and " " not in text):
@@ -69,7 +73,7 @@ def parse(text: str, *, weeks: bool = False, dayfirst: bool = True) -> Span | No
         ):
             return None
         if shape in ("YWn", "WnY") or (weeks and shape in ("Yn", "nY")):
-            return "W", date.fromisocalendar(year, numbers[0], 1)
+            return "W", Week(year, numbers[0], "cdc" if mmwr else "iso").enddate()
         if shape == "Y":
             return "Y", date(year, 1, 1)
         if shape in ("YQn", "QnY"):
@@ -87,13 +91,19 @@ def parse(text: str, *, weeks: bool = False, dayfirst: bool = True) -> Span | No
 
 
 def is_date(text: str) -> bool:
-    return bool(parse(text) or parse(text, weeks=True, dayfirst=False))
+    return bool(parse(text) or parse(text, weeks=True, dayfirst=False) or parse(text, weeks=True, mmwr=True))
 
 
 def read_spans(
-    texts: Sequence[str], column: Collection[str], name: str, place: Place, *, freq: str | None, dayfirst: bool | None
-) -> dict[str, Span | None]:
-    """The period of each distinct text. The whole column, filtered or not, is evidence of how they are written."""
+    texts: Sequence[str],
+    column: Collection[str],
+    name: str,
+    place: Place,
+    freq: str | None,
+    dayfirst: bool | None,
+    mmwr: bool = False,
+) -> dict[str, Span]:
+    """The period of each text that has one. The whole column, filtered or not, is evidence of how they are written."""
     shapes = {text: _tokens(text) for text in texts}
     short = [(text, numbers[-1]) for text, (shape, numbers) in shapes.items() if "Y" not in shape and is_date(text)]
     if short and sum(a[1] != b[1] for a, b in pairwise(short)) > len(short) / 2:
@@ -108,7 +118,29 @@ def read_spans(
     weeks = bool(PARTS["week"].search(name)) or (
         freq == "W" and any(parse(text, weeks=True) and not parse(text) for text in column)
     )
-    return {text: parse(text, weeks=weeks, dayfirst=dayfirst) for text in texts}
+    return {text: span for text in texts if (span := parse(text, weeks=weeks, dayfirst=dayfirst, mmwr=mmwr))}
+
+
+def week_calendar(texts: Collection[str], column: Collection[str], name: str) -> tuple[str, str | None]:
+    """Whether numbered weeks are "iso" or "mmwr", and a warning if that is a guess which adds or drops a week."""
+
+    def ends(cells: Collection[str], mmwr: bool) -> set[date]:
+        spans = (parse(cell, weeks=bool(PARTS["week"].search(name)), mmwr=mmwr) for cell in cells)
+        return {span[1] for span in spans if span and span[0] == "W"}
+
+    if said := re.search(r"mmwr|\bcdc|\biso|\bkw\b|woche", name):
+        return "mmwr" if said[0] in ("mmwr", "cdc") else "iso", None
+    last_weeks = [cell for cell in column if "53" in cell]
+    if surplus := len(ends(last_weeks, True)) - len(ends(last_weeks, False)):
+        return "mmwr" if surplus > 0 else "iso", None
+    iso, mmwr = ends(texts, False), ends(texts, True)
+    if not iso or not mmwr or max(iso) - min(iso) == max(mmwr) - min(mmwr) or any("-W" in text for text in texts):
+        return "iso", None
+    guess = "mmwr" if (max(mmwr) - min(mmwr)).days == 7 * (len(mmwr) - 1) else "iso"
+    return guess, (
+        "it does not say how its weeks are numbered, and the ISO and the American MMWR calendars differ here by a "
+        f"week 53. They are taken for {guess.upper()} weeks. Give weeks='mmwr' or weeks='iso'."
+    )
 
 
 def _day_comes_first(text: str, column: Collection[str], place: Place) -> bool:
@@ -125,7 +157,7 @@ def _day_comes_first(text: str, column: Collection[str], place: Place) -> bool:
     )
 
 
-def to_periods(spans: dict[str, Span], place: Place, freq: str | None) -> pd.Series:
+def to_periods(spans: dict[str, Span], name: str, place: Place, freq: str | None, mmwr: bool) -> pd.Series:
     """Periods of one length, indexed by their text. Those of other lengths than `freq` are left out."""
     examples = {unit: text for text, (unit, _) in reversed(spans.items())}
     found = " and ".join(f"{UNITS[unit]}s ({text!r} in {place(text)})" for unit, text in examples.items())
@@ -143,7 +175,29 @@ def to_periods(spans: dict[str, Span], place: Place, freq: str | None) -> pd.Ser
             f"its dates, from {texts[0]!r} in {place(texts[0])}, are far apart and uneven. "
             "Say what each stands for with freq='D', 'W' or 'M'."
         )
+    if freq == "W":
+        starts, ends = START.search(name), END.search(name)
+        if days.day_of_week.nunique() == 1 and (unit == "W" or bool(starts) != bool(ends)):
+            last = days[0] - pd.Timedelta(days=1 if unit == "D" and starts else 0)
+            freq = "W-" + last.day_name()[:3].upper()
+        elif mmwr:
+            freq = "W-SAT"
     return pd.Series(days.to_period(freq), index=pd.Index(texts, dtype=object))
+
+
+def uneven_spacing(periods: pd.Series, from_days: bool) -> list[str]:
+    """A warning, if gaps suggest that some counts cover more than their period. A date does not say how much."""
+    index = pd.PeriodIndex(periods).unique().sort_values()
+    steps, freq = np.diff(index.asi8), index.freqstr[0]
+    gaps = steps > 1
+    sparse = (gaps[1:] & gaps[:-1]).any() or (steps > 2).sum() > 1 or (steps > 6).any()
+    if not (sparse if from_days else len(steps) > 1 and gaps.all()):
+        return []
+    return [
+        f"the spacing of its dates is uneven or wide: {index[steps.argmax() + 1]} comes {steps.max()} {UNITS[freq]}s "
+        f"after the date before. Each count is taken for one {UNITS[freq]}'s, which is wrong if it covers the gap "
+        f"too. If the gaps are only missing counts, give freq={freq!r}."
+    ]
 
 
 def _spacing(days: pd.DatetimeIndex) -> str | None:

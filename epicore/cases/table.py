@@ -1,9 +1,10 @@
 """A file's table of text, and the choice of rows and columns from it."""
 
+import re
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
@@ -15,8 +16,10 @@ from epicore.cases import files
 from epicore.cases.layout import COMMENT, SAMPLE_ROWS, Layout, find_layout
 from epicore.cases.numbers import MISSING, is_number, number
 from epicore.cases.periods import is_date
-from epicore.cases.words import COUNT, KEY, RATE, ROW_NUMBER, TIME, fold, is_prose, name_words, some
+from epicore.cases.words import CASE_ID, COUNT, KEY, RATE, ROW_NUMBER, TIME, fold, is_prose, name_words, some
 from epicore.errors import InputError, unknown_name
+
+LINE_LIST = "If it is a line list, with a row for each case, give line_list=True."
 
 
 @dataclass(frozen=True)
@@ -24,9 +27,17 @@ class Table:
     cells: pd.DataFrame  # text, indexed by row number and column position
     layout: Layout
     separator: str | None
+    doubts: list[str] = field(default_factory=list)  # what the reader is to be warned of
 
     def name(self, column: int) -> str:
         return self.layout.names[column] or f"column {column + 1}"
+
+    def words(self, *columns: int) -> str:
+        return " ".join(name_words(self.layout.names[column]) for column in columns)
+
+    @property
+    def clock_columns(self) -> list[int]:
+        return list(dict.fromkeys(column for clock in self.layout.clocks for column in clock.values()))
 
     def find(self, name: str) -> int:
         """The position of the column of that name, in any letter case."""
@@ -51,26 +62,46 @@ class Table:
 
     def select(self, where: Mapping[str, object]) -> pd.Index:
         """The numbers of the rows that pass every filter."""
-        rows = self.cells.index
+        passed = pd.DataFrame(index=self.cells.index)
         for name, wanted in where.items():
-            cells = self.filled(self.find(name)).loc[rows]
-            present = list(cells.unique())
+            cells, left = self.filled(self.find(name)), passed.all(axis=1)
+            present = list(cells[left].unique())
             kept = []
             for value in listed(wanted):
                 if not (matches := _matches(value, present)):
-                    raise _no_such_value(name, value, present, len(rows) < len(self.cells))
+                    raise _no_such_value(name, value, present, not left.all())
                 kept += matches
             if not kept:
                 raise InputError(f"where= gives no value for {name!r}.")
-            rows = rows[cells.isin(kept)]
-        return rows
+            passed[name] = cells.isin(kept)
+        for name in where:
+            others = passed.drop(columns=name).all(axis=1)
+            if slips := self._slips(self.filled(self.find(name))[others], passed.loc[others, name]):
+                joined = {**where, name: [*listed(where[name]), *slips]}
+                self.doubts.append(f"{name!r} also has {some(slips)}. If that is the same, give where={joined}.")
+        return passed.index[passed.all(axis=1)]
+
+    def _slips(self, labels: pd.Series, kept: pd.Series) -> list[str]:
+        """Labels that are nearly those kept, and have only dates which those lack. So Austria is not Australia."""
+
+        def dates(rows: pd.Series) -> set[tuple]:
+            return set(map(tuple, self.cells.loc[labels.index[rows], self.clock_columns].to_numpy()))
+
+        others, taken = {fold(label): label for label in labels[~kept].unique()[:5000]}, dates(kept)
+        near = {
+            others[other]
+            for label in labels[kept].unique()[:50]
+            for other in get_close_matches(fold(label), others, 5, 0.75)
+            if re.findall(r"\d+", other) == re.findall(r"\d+", label)
+        }
+        return sorted(label for label in near if taken.isdisjoint(dates(labels == label)))
 
     def count_column(self, taken: Iterable[int]) -> int:
         """The one column that could hold counts, apart from dates and those `taken` by filters."""
-        used = {*taken, *(column for clock in self.layout.clocks for column in clock.values())}
+        used = {*taken, *self.clock_columns}
         plain, rates = list[int](), list[int]()
         for column in self.cells.columns.difference(list(used)):
-            words = name_words(self.layout.names[column])
+            words = self.words(column)
             cells = [cell for cell in self.cells[column].unique()[:200] if fold(cell) not in MISSING]
             numeric = bool(cells) and 2 * sum(map(is_number, cells)) >= len(cells)
             row_labels = column == 0 and ROW_NUMBER.fullmatch(words) and len(self.cells.columns) > 2
@@ -79,11 +110,17 @@ class Table:
             elif numeric and not (row_labels or KEY.search(words) or TIME.fullmatch(words)):
                 # "Incidence" in whole numbers is often a count.
                 (rates if RATE.search(words) and not all(map(str.isdecimal, cells)) else plain).append(column)
-        if len(found := plain or rates) == 1:
+        found = plain or rates
+        ids = [column for column in self.cells if CASE_ID.fullmatch(self.words(column)) and column not in found]
+        if any(self.cells[column].is_unique for column in ids) and not COUNT.search(self.words(*found)):
+            raise InputError("it is a line list, with a row for each case. To count them, give line_list=True.")
+        if len(found) == 1:
             return found[0]
         if found:
             raise InputError(f"the counts could be in any of {some(map(self.name, found))}. Choose with column=.")
-        raise InputError(f"none of {some(map(self.name, self.cells))} seems to hold counts. Name one with column=.")
+        raise InputError(
+            f"none of {some(map(self.name, self.cells))} seems to hold counts. Name one with column=. {LINE_LIST}"
+        )
 
 
 def listed(value: object) -> list:
@@ -128,7 +165,8 @@ def read_table(path: Path, encoding: str | None, sheet: str | None, date_columns
             for row in islice(rows(), SAMPLE_ROWS):
                 sample.append(row)
         seen = seen or sample
-        if (workbook or key != " " or not layouts) and (layout := find_layout(sample, date_columns)):
+        layout_wanted = workbook or key != " " or not layouts
+        if layout_wanted and (layout := find_layout(sample, date_columns, None if workbook else key)):
             layouts[key] = layout
     if not layouts:
         if date_columns:  # Perhaps the name is misspelt.
@@ -137,22 +175,26 @@ def read_table(path: Path, encoding: str | None, sheet: str | None, date_columns
         example = f" Row {seen[-1][0]} has: {some(seen[-1][1], 6)}." if seen else ""
         raise InputError(
             f"no table of dates and counts starts in its first {SAMPLE_ROWS} rows. It needs a header and, below that, "
-            "dates such as 2020-01-31, 2020-W05 or 2020-01, or years with months or weeks (name their columns with "
-            f"date_column=), or else a column per month. Serial numbers such as 43831 must be saved as dates.{example}"
+            "dates such as 2020-01-31, 2020-W05 or 2020-01, years with months or weeks, or step numbers (name their "
+            "columns with date_column=), or else a column per month. Serial numbers such as 43831 must be saved as "
+            f"dates.{example}"
         )
+    layouts = {key: layout for key, layout in layouts.items() if not layout.numbered} or layouts
     if workbook and len(layouts) > 1:
         raise InputError(f"it has tables on the sheets {some(layouts)}. Choose with sheet=.")
     key = max(layouts, key=lambda key: (any(layouts[key].names), len(layouts[key].names)))
-    return Table(_body(readings[key](), layouts[key]), layouts[key], None if workbook else key)
+    return Table(_body(readings[key](), layouts[key], workbook), layouts[key], None if workbook else key)
 
 
-def _body(rows: Iterator[files.Row], layout: Layout) -> pd.DataFrame:
+def _body(rows: Iterator[files.Row], layout: Layout, workbook: bool) -> pd.DataFrame:
     """The rows below the header, without comments, footnotes and repeats of the header."""
-    width = len(layout.names)
+    width = margin = len(layout.names)
     first = min(layout.clocks[0].values(), default=0)
     heading = layout.names[first]
     numbers, flat, room = array("q"), list[str](), 1_000_000
     for row, cells in rows:
+        if row == layout.header:
+            margin = len(cells)
         if row <= layout.header or COMMENT.match(cells[0]) or cells[:width] == layout.names:
             continue
         if heading and cells[first : first + 1] == [heading]:
@@ -162,11 +204,15 @@ def _body(rows: Iterator[files.Row], layout: Layout) -> pd.DataFrame:
             dated = any(is_date(cell) and not is_number(cell) for cell in cells)
             if is_prose(cells[0]) and not dated and sum(map(is_number, cells)) < 2:
                 continue
-            if extra and (dated or any(map(is_number, cells))):
+            # A remark beside the table does no harm, but a stray separator moves the cells after it.
+            remark = workbook or (len(cells) <= margin and not any(map(is_number, cells[width:])))
+            if extra and not remark and (dated or any(map(is_number, cells))):
                 raise InputError(
                     f"row {row} has more cells than the header's {width}: {some(cells)}. "
                     "Name every column, and put quotation marks round any cell that holds the separator."
                 )
+            if extra and not any(cells[:width]):
+                continue
         if (room := room + 20 * len(cells) - width) < 0:
             raise InputError(f"its header has {width} columns, but the rows up to {row} have far fewer.")
         numbers.append(row)

@@ -33,13 +33,22 @@ def _any_word(words: str) -> re.Pattern[str]:
 
 
 PARTS = {
+    "biweek": _any_word("bi[ -]?week|fortnight"),
     "day": _any_word("day|dd|tag|jour|dia|giorno|dag"),
-    "week": _any_word("(iso|epi|year)?week|wk|kw|[a-z]*woche|semaine|semana|settimana"),
+    "week": _any_word("(iso|epi|mmwr|year)?week|wk|kw|[a-z]*woche|semaine|semana|settimana"),
     "month": _any_word("(year)?month|mon|mm|[a-z]*monat|mois|mes|mese|maand"),
     "quarter": _any_word("quarter|qtr|quartal|trimestre"),
-    "year": _any_word("(iso|epi)?year|yr|yyyy|[a-z]*jahr|annee|an|ano|anno|jaar"),
+    "year": _any_word("(iso|epi|mmwr)?year|yr|yyyy|[a-z]*jahr|annee|an|ano|anno|jaar"),
 }
 TIME = _any_word("date|time|period[eo]?|[a-z]*datum|fecha|" + "|".join(part.pattern for part in PARTS.values()))
+STEP = re.compile(
+    r"((abs(olute)?|elapsed|decimal|study|epi) ?)?(t|step|generation|hour|" + TIME.pattern + "|day|week|month|time)s?"
+    r"( ?(no\.?|nr\.?|num(ber)?|index|step|\(.*\))| (since|after|from|of|in) .*)?"
+)
+START = re.compile(r"start|begin|commenc|\b(week of|w/c|from|von|debut|inicio)\b")
+END = re.compile(r"(\b|week)end(s|e|ed|ing)?(\b|date)|\b(w/e|to|until|bis|fin)\b")
+CASE_ID = re.compile(r"(case|patient|person|subject)[ .]?(id|no\.?|number)?")
+RUNNING = re.compile(r"\b([ck]um(ul[a-z]*)?|acumulad[oa]s?|running|ytd|to date)\b")
 TOTAL = _any_word("(sub)?tota(l|ls|le|al)|sum|summe|(ins)?gesamt|all|overall|annual|average|mean")
 COUNT = _any_word("cases|counts?|fallzahl|falle|anzahl|cas|casos|casi")
 KEY = re.compile(r"\b(id|code|index|fips|age|lat|long?|latitude|longitude|population|pop)$")

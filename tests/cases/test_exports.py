@@ -1,7 +1,8 @@
-"""Three agencies' own exports, which cannot be distributed with the project."""
+"""Agencies' own exports and the classic teaching sets, which cannot be distributed with the project."""
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -35,3 +36,35 @@ def test_rki_influenza(column):
     assert (len(weeks), weeks[0], weeks[-1], cases.sum()) == (155, "2020-W01", "2023-W20", 120_690)
     assert "2020-W53" in weeks
     assert cases.isna().sum() == 53 + 52 + 52 + 20 - 155
+
+
+def test_cdc_weeks():
+    cases = read_cases(FOLDER / "ILINet.csv", column="ILITOTAL")
+    assert (cases.index[0], len(cases), cases.count()) == (pd.Period("1997-09-28", "W-SAT"), 1168, 1168)
+    assert cases.sum() == 12_080_531
+    later = read_cases(FOLDER / "ILINet.csv", {"YEAR": range(2015, 2020)}, "ILITOTAL")
+    assert later.equals(cases["2015-01-04":"2019-12-28"])
+
+
+def test_running_totals_of_new_york():
+    arguments = FOLDER / "nyt_us-states.csv", {"state": "New York"}, "cases"
+    with pytest.warns(UserWarning, match="cumulative"):
+        read_cases(*arguments)
+    cases = read_cases(*arguments, cumulative=True)
+    assert (str(cases.index[0]), len(cases), cases.sum()) == ("2020-03-01", 150, 417_591 - 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "times"),
+    [
+        ("british_boarding_school.txt", None, np.arange(1, 15)),
+        ("multibd_Eyam.csv", ["S", "I"], np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 4])),
+        ("epimdr_niamey.csv", "cases_1", np.arange(1, 32)),
+        ("epimdr_meas.csv", ["London", "B"], 44 + np.arange(546) / 26),
+    ],
+)
+def test_teaching_sets(name, column, times):
+    cases = read_cases(FOLDER / name, column=column)
+    assert cases.index.dtype == times.dtype
+    np.testing.assert_allclose(cases.index, times, rtol=1e-14)
+    np.testing.assert_array_equal(cases, pd.read_csv(FOLDER / name, sep="[, ]", engine="python")[column or "infected"])

@@ -99,7 +99,7 @@ def test_another_code_page(tmp_path):
         ("2020-01,<5\n2020-02,7\n2020-03,8", ["row 1", "not a count"]),
         ("month,n\n", ["no table"]),
         ("", ["empty"]),
-        (gzip.compress(b"month,n\n2020-01,1", mtime=0), ["compressed"]),
+        (gzip.compress(b"month,n\n2020-01,1", mtime=0)[:-9], ["damaged gzip"]),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", [".xls"]),
         (b"PK\x03\x04junk", ["damaged"]),
         pytest.param(random.Random(0).randbytes(2000), ["binary"], id="junk"),
