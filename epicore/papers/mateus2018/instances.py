@@ -119,7 +119,7 @@ class Continuous(Discrete):
         return np.exp(np.subtract(*self.rates(*orbit[:-1].T)))
 
 
-@dataclass(frozen=True)
+@dataclass
 class Seasons:
     """A case of Theorem 5, which sees a model only through a rare infection's loss, μ + γ(t), and net growth, f(t).
 
@@ -138,6 +138,24 @@ class Seasons:
     cycles: int
     q: float
 
+    def __post_init__(self) -> None:
+        self.window, self.h = self.span * self.period, self.cycles * self.period / self.steps
+        self.phi = self.h + self.q / self.period * self.h**2
+        mean = self.mu + self.gamma + self.tilt * self.amplitude
+        wave = abs(self.amplitude + self.gamma * self.swing * np.exp(1j * np.pi * self.phase))
+        self.beta = Range(mean - wave, mean + wave)
+        self.fastest = max(self.beta.upper, self.mu + self.gamma * (1 + self.swing))
+        ripple = self.period * abs(math.sin(np.pi * self.span)) / np.pi
+        self.margin = self.amplitude * (abs(self.tilt) * self.window - ripple)  # R_Cˡ if tilt > 0, and −R_Cᵘ if not
+        self.slope = 2 * np.pi * self.amplitude / self.period
+        self.h_max = self.margin / (self.slope * (self.window + 1))
+
+    @property
+    def error_bound(self) -> float:
+        """How far (h/φ) log R_D can be from R_C: by the step past λ, the Riemann sum, and the logarithm's bend."""
+        largest = self.amplitude * (1 + abs(self.tilt))
+        return self.h * largest + (self.window + self.h) * (self.h * self.slope / 2 + self.phi * self.fastest * largest)
+
     def __str__(self) -> str:
         angle, shift = f"2πt/{self.period:g}", f" + {self.phase:g}π" * bool(self.phase)
         gamma = f"{self.gamma:g}" + f"(1 + {self.swing:g} sin({angle}{shift}))" * bool(self.gamma and self.swing)
@@ -146,47 +164,6 @@ class Seasons:
         step = f"φ(h) = {phi}, λ = {self.window:g} and h = {self.cycles * self.period:g}/{self.steps}"
         text = f"mass action, Λ = μ = {self.mu:g}, α = 0, γ = {gamma}, f = {f}, β = σ = μ + γ + f, {step}"
         return text.replace(" 1 sin", " sin").replace(" 1π", " π")
-
-    @property
-    def h(self) -> float:
-        return self.cycles * self.period / self.steps
-
-    @property
-    def phi(self) -> float:
-        return self.h + self.q / self.period * self.h**2
-
-    @property
-    def window(self) -> float:
-        return self.span * self.period
-
-    @property
-    def beta(self) -> Range:
-        mean = self.mu + self.gamma + self.tilt * self.amplitude
-        wave = abs(self.amplitude + self.gamma * self.swing * np.exp(1j * np.pi * self.phase))
-        return Range(mean - wave, mean + wave)
-
-    @property
-    def fastest(self) -> float:
-        return max(self.beta.upper, self.mu + self.gamma * (1 + self.swing))
-
-    @property
-    def margin(self) -> float:
-        """R_Cˡ if f has a positive mean, and −R_Cᵘ if not."""
-        return self.amplitude * self.period * (abs(self.tilt) * self.span - abs(math.sin(np.pi * self.span)) / np.pi)
-
-    @property
-    def slope(self) -> float:
-        return 2 * np.pi * self.amplitude / self.period
-
-    @property
-    def h_max(self) -> float:
-        return self.margin / (self.slope * (self.window + 1))
-
-    @property
-    def error_bound(self) -> float:
-        """How far (h/φ) log R_D can be from R_C: by the step past λ, the Riemann sum, and the logarithm's bend."""
-        largest = self.amplitude * (1 + abs(self.tilt))
-        return self.h * largest + (self.window + self.h) * (self.h * self.slope / 2 + self.phi * self.fastest * largest)
 
     def worst_window(self) -> np.ndarray:
         """The logarithms of the factors of R_D(⌊λ/h⌋, h), over the window that least agrees with R_C."""

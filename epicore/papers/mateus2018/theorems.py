@@ -1,6 +1,7 @@
 """The paper's lemmas and theorems, as trials."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from epicore.papers.families import Choice, Family, Several, Span
 from epicore.papers.ledger import Cause
 from epicore.papers.mateus2018.instances import Continuous, Discrete, Seasons
 from epicore.papers.mateus2018.thresholds import disease_free
-from epicore.papers.trials import Repair, Theorem
+from epicore.papers.trials import Condition, Repair, Theorem
 
 BOUND_IGNORES_RATES = Cause(
     "conclusion",
@@ -74,7 +75,22 @@ _MORTAL = {"deaths": lambda x: any(x.cycles["mu"])}
 _STANDING = _MORTAL | {"births and vaccination (H4)": lambda x: any(x.cycles["Lambda"]) and any(x.cycles["p"])}
 _POSITIVE = {"a positive start": lambda x: min(x.start) > 0}
 _WINDOW_BELOW = {"R_Dᵘ < 1": lambda x: below(x.threshold.upper, 1)}
-_PERIOD_BELOW = {"R_D < 1": lambda x: below(x.factors.prod(), 1)}
+_PERIOD_BELOW = {"R_D < 1 over a period": lambda x: below(x.factors.prod(), 1)}
+_SYSTEMS = {
+    CONTINUOUS: (_MORTAL, "System (2) is given periodic coefficients, and solved by a method of third order."),
+    DISCRETE: (_STANDING, "System (1) is given coefficients that repeat within 84 steps."),
+}
+
+
+def _extinction(id: str, where: str, family: Family, condition: dict[str, Condition]) -> Theorem:
+    (name,), (standing, note) = condition, _SYSTEMS[family]
+    return Theorem(id, where, f"{name} gives extinction", family, standing | condition, lambda x: x.extinct, note=note)
+
+
+def _permanence(id: str, where: str, family: Family, name: str, growth: Callable[[Discrete], float]) -> Theorem:
+    standing, note = _SYSTEMS[family]
+    hypotheses = standing | _POSITIVE | {name: lambda x: below(1, growth(x))}
+    return Theorem(id, where, f"{name} gives permanence", family, hypotheses, lambda x: x.permanent, note=note)
 
 
 def _lifetime(x: Discrete) -> float:
@@ -154,23 +170,8 @@ def _consistency(id: str, part: str, continuous: str, discrete: str, sign: int) 
 
 
 THEOREMS: tuple[Theorem, ...] = (
-    Theorem(
-        "theorem-1",
-        "Theorem 1",
-        "R_Cˡ > 0 gives permanence in (2)",
-        CONTINUOUS,
-        _MORTAL | _POSITIVE | {"R_Cˡ > 0": lambda x: below(1, x.threshold.lower)},
-        lambda x: x.permanent,
-        note="The coefficients are periodic, and (2) is solved by a method of third order.",
-    ),
-    Theorem(
-        "theorem-2",
-        "Theorem 2",
-        "R_Cᵘ < 0 gives extinction in (2)",
-        CONTINUOUS,
-        _MORTAL | {"R_Cᵘ < 0": lambda x: below(x.threshold.upper, 1)},
-        lambda x: x.extinct,
-    ),
+    _permanence("theorem-1", "Theorem 1", CONTINUOUS, "R_Cˡ > 0", lambda x: x.threshold.lower),
+    _extinction("theorem-2", "Theorem 2", CONTINUOUS, {"R_Cᵘ < 0": lambda x: below(x.threshold.upper, 1)}),
     Theorem(
         "lemma-1",
         "Lemma 1",
@@ -198,15 +199,7 @@ THEOREMS: tuple[Theorem, ...] = (
         lambda x: equal(x.factors_along(x.orbit_from(*x.start[::3])), x.factors),
         stronger=("the first period", lambda x: equal(x.factors_along(x.healthy(x.period, *x.start[::3])), x.factors)),
     ),
-    Theorem(
-        "theorem-3a",
-        "Theorem 3(a)",
-        "R_Dᵘ < 1 gives extinction",
-        DISCRETE,
-        _STANDING | _WINDOW_BELOW,
-        lambda x: x.extinct,
-        note="In the trials of (1) the coefficients repeat within 84 steps, and the window is chosen apart from them.",
-    ),
+    _extinction("theorem-3a", "Theorem 3(a)", DISCRETE, _WINDOW_BELOW),
     Theorem(
         "theorem-3-each-step",
         "proof of Theorem 3",
@@ -222,22 +215,8 @@ THEOREMS: tuple[Theorem, ...] = (
         repair=Repair("Over λ + 1 steps", conclusion=lambda x: _shrinks(x, x.window + 1, min(x.threshold.upper, 1))),
     ),
     _ATTRACTIVITY,
-    Theorem(
-        "theorem-4",
-        "Theorem 4",
-        "R_Dˡ > 1 gives permanence",
-        DISCRETE,
-        _STANDING | _POSITIVE | {"R_Dˡ > 1": lambda x: below(1, x.threshold.lower)},
-        lambda x: x.permanent,
-    ),
-    Theorem(
-        "corollary-1a",
-        "Corollary 1(a)",
-        "R_D < 1 over a period gives extinction",
-        DISCRETE,
-        _STANDING | _PERIOD_BELOW,
-        lambda x: x.extinct,
-    ),
+    _permanence("theorem-4", "Theorem 4", DISCRETE, "R_Dˡ > 1", lambda x: x.threshold.lower),
+    _extinction("corollary-1a", "Corollary 1(a)", DISCRETE, _PERIOD_BELOW),
     replace(
         _ATTRACTIVITY,
         id="corollary-1b",
@@ -246,14 +225,7 @@ THEOREMS: tuple[Theorem, ...] = (
         note="",
         repair=Repair("With R_D < 1 over a period added", _PERIOD_BELOW),
     ),
-    Theorem(
-        "corollary-1c",
-        "Corollary 1(c)",
-        "R_D > 1 over a period gives permanence",
-        DISCRETE,
-        _STANDING | _POSITIVE | {"R_D > 1": lambda x: below(1, x.factors.prod())},
-        lambda x: x.permanent,
-    ),
+    _permanence("corollary-1c", "Corollary 1(c)", DISCRETE, "R_D > 1 over a period", lambda x: x.factors.prod()),
     Theorem(
         "theorem-5-small-steps",
         "Section 4",
