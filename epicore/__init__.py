@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from epicore.analysis.elimination import equilibrium_equation, equilibrium_polynomial
     from epicore.analysis.equilibria import equilibria
     from epicore.analysis.fit import fit
+    from epicore.analysis.reproduction import reproduction_number
     from epicore.analysis.stability import jacobian
     from epicore.analysis.threshold import threshold
     from epicore.cases import read_cases
@@ -35,6 +36,7 @@ __all__ = [
     "jacobian",
     "lyapunov_exponents",
     "read_cases",
+    "reproduction_number",
     "simulate",
     "sweep",
     "threshold",
@@ -53,6 +55,7 @@ _HOMES = {
     "jacobian": "analysis.stability",
     "lyapunov_exponents": "analysis.chaos",
     "read_cases": "cases",
+    "reproduction_number": "analysis.reproduction",
     "simulate": "engine.simulate",
     "sweep": "engine.sweep",
     "threshold": "analysis.threshold",
