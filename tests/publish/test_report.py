@@ -1,6 +1,7 @@
 """The report as a whole: its files, its page, and the parts that it leaves out."""
 
 import shutil
+from dataclasses import replace
 
 import nbformat
 import pandas as pd
@@ -13,13 +14,14 @@ from epicore.cli import main
 from epicore.model.typeset import latex_name
 from epicore.publish import chapter, runner
 from epicore.publish.processes import RunError
-from epicore.publish.report import TEMPLATE, parts, study, write_report
+from epicore.publish.report import TEMPLATE, family, parts, prose, study, write_report
 from epicore.publish.runner import Run, code_cells, read_notebook, sources, tags
+from tests.publish.test_report_models import BACKWARD, CLOSED
 
 ATTACK = (
     r"</title></pre><script>window.hit=1</script><img src=x onerror=hit=1> $\href{x}{y}\require{html}$ \(z\) [a](b)"
 )
-PARTS = ("Threshold", "Equilibria", "Printed values", "Trajectories", "Bifurcation diagram", "Elasticities", "Schemes")
+PARTS = ("Threshold", "Equilibria", "Trajectories", "Bifurcation diagram", "Printed values", "Elasticities", "Schemes")
 SEIR = (sources() / "book" / "examples" / "seir.toml").read_text(encoding="utf-8")
 
 
@@ -107,7 +109,7 @@ def report_on(tmp_path, monkeypatch):
 
     def run(text):
         shown, namespace = [], {}
-        for module in (chapter, parts):
+        for module in (chapter, parts, prose):
             monkeypatch.setattr(module, "display", lambda data, **_: shown.extend(data.values()))
         monkeypatch.chdir(tmp_path)
         (tmp_path / "model.toml").write_text(text, encoding="utf-8")
@@ -139,6 +141,28 @@ def test_a_blow_up_or_a_fault_does_not_sink_the_report(report_on, monkeypatch):
     assert "fault in epicore" in findings["Bifurcation diagram"] and "1 unchecked" in findings["Printed values"]
     for text in ("I overflows", "repeats with the step", "KeyError: &#x27;&lt;b&gt;", "This page was computed"):
         assert text in shown
+
+
+def test_a_closed_population_with_a_counter(report_on):
+    findings, shown = report_on(CLOSED)
+    assert "fault" not in str(findings) and "Incomplete" not in str(findings)
+    assert findings["Equilibria"] == "2 found: disease-free (unstable), endemic (unstable)."
+    assert "transcritical at $2$, flip at $6$" in findings["Bifurcation diagram"]
+    assert findings["Elasticities"] == "$R_0$ answers most to $a$ ($+1$), $g$ ($-1$)."
+    for text in (r"R_0 = \frac{a}{g}", "$I + S = 100$", "changes with $N$", "is not drawn: $C$", "2-cycle attracts"):
+        assert text in shown
+
+
+def test_bistability_is_said_and_so_is_a_search_that_may_have_missed_a_point(report_on, monkeypatch):
+    follow = family.Family.branches
+    monkeypatch.setattr(family.Family, "branches", lambda *args: replace(follow(*args), doubts=["<a branch was lost>"]))
+    findings, shown = report_on(BACKWARD + 'printed = {flip = "0.090"}\nbifurcation = "beta"')
+    assert (
+        "bistable" in findings["Equilibria"]
+        and "**Bistable** from $0.04$ to $0.0625$" in findings["Bifurcation diagram"]
+    )
+    assert "Incomplete" in findings["Bifurcation diagram"] and "&lt;a branch was lost&gt;" in shown
+    assert "1 unchecked" in findings["Printed values"]
 
 
 def test_the_template_is_stored_without_outputs():

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 import epicore as ec
 from epicore.publish.report import schemes, study
-from epicore.publish.report.formulas import solved_step
+from epicore.publish.report.formulas import reproduction, solved_step
 from epicore.publish.report.model_file import read_model
 from epicore.publish.report.printed import claims
 from epicore.publish.runner import sources
@@ -21,6 +21,25 @@ infected = "I"
 transmission = "beta"
 parameters = {h = 0.5, mu = 0.1, beta = 2, gamma = 0.5}
 initial = {S = 0.9, I = 0.1}
+"""
+# The logistic map in disguise, with r = 1 + dt*(a - g).
+CLOSED = """equations = [
+    "S[n+1] = S[n]*(1 - a*dt/N*I[n]) + g*dt*I[n]",
+    "I[n+1] = I[n]*(1 - g*dt + a*dt/N*S[n])",
+    "C[n+1] = C[n] + a*dt/N*S[n]*I[n]",
+]
+infected = "I"
+transmission = "a"
+parameters = {a = 7, g = 2, dt = 0.5, N = 100}
+initial = {S = 99, I = 1, C = 0}
+bifurcation = {parameter = "a", range = [1, 8]}
+"""
+# Endemic where beta*(1 + 4*I)*(1 - I) = 1/16, so the fold is at beta = 0.04 and the threshold at 0.0625.
+BACKWARD = """equations = "I[n+1] = 15/16*I[n] + beta*I[n]*(1 + 4*I[n])*(1 - I[n])"
+infected = "I"
+transmission = "beta"
+parameters = {beta = 0.05}
+initial = {I = 0.5}
 """
 
 
@@ -50,6 +69,9 @@ def test_R0_and_its_elasticities(name, formula):
     file = example(name)
     R0 = formula(**file.params)
     assert math.isclose(study.threshold_of(file).R0, R0, rel_tol=1e-10)
+    symbolic, meanings = reproduction(file, R0)
+    values = {name: 1.1**k * value for k, (name, value) in enumerate(file.params.items())}
+    assert not meanings and float(symbolic.subs(values)) == pytest.approx(formula(**values), rel=1e-12)
     # The complex step gives p times the derivative in p, to rounding.
     expected = {p: formula(**file.params | {p: x * (1 + 1e-20j)}).imag * 1e20 / R0 for p, x in file.params.items()}
     expected |= dict.fromkeys(file.delays, math.nan)
@@ -191,11 +213,37 @@ def test_the_default_run_shows_the_outbreak_however_slow_the_births():
 def test_the_manuals_example_reproduces_its_printed_values():
     manual = (sources() / "book" / "manual" / "model-files.md").read_text(encoding="utf-8")
     file = read_model(manual.split("```toml")[1].split("```")[0])
-    found = claims(file, study.threshold_of(file), ec.equilibria(file.model, file.params))
-    assert [claim.verdict for claim in found] == ["reproduced"] * 3
+    found = claims(file, study.threshold_of(file), ec.equilibria(file.model, file.params), study.bifurcation(file))
+    assert [claim.verdict for claim in found] == ["reproduced"] * 4
 
 
 def test_the_diagrams_runs_outlast_slow_births():
     file = read_model(SIS.replace("mu = 0.1", "mu = 1e-4").replace("gamma = 0.5", "gamma = 1e-4"))
     diagram = study.bifurcation(replace(file, varied=["beta"], span=(1, 2)), with_equilibria=False)
     assert diagram.orbits["value"].tolist() == pytest.approx((0.5 - 1e-4 / diagram.orbits["x"]).tolist(), rel=0.005)
+
+
+def test_printed_bifurcations_and_the_exponent_within_a_total():
+    file = read_model(f'{CLOSED}printed = {{flip = ["6.00", "6.90", "6.5", 9], transcritical = 2.0, fold = "6"}}')
+    diagram = study.bifurcation(file, study.threshold_of(file), seconds=600)
+    first, second, wrong, outside, threshold, fold = claims(file, None, None, diagram)
+    assert first.verdict == threshold.verdict == "reproduced" and second.verdict == outside.verdict == "unchecked"
+    assert (wrong.verdict, wrong.computed, fold.verdict) == ("differs", "6", "differs") and "flip" in fold.computed
+    resting = diagram.exponents[2.2:3.9]
+    assert resting.tolist() == pytest.approx(np.log(2 - resting.index / 2), abs=1e-6) and len(resting) > 40
+    assert diagram.exponents[7.9:].max() > 0.5
+
+
+def test_points_are_found_along_a_factor_on_several_parameters():
+    flows = 'flows = ["S -> I : a*S*Y", "I -> S : I/10", "X -> Y : c*X*I", "Y -> X : Y/5"]\ninfected = "I Y"\n'
+    values = "parameters = {h = 1, a = 0.3, c = 0.2}\ninitial = {S = 0.9, I = 0.1, X = 2, Y = 0}"
+    file = read_model(f'{flows}transmission = "a c"\n{values}')
+    diagram = study.bifurcation(file, study.threshold_of(file), seconds=600)
+    assert [(x.kind, x.value) for x in diagram.points] == [("transcritical", pytest.approx(6**-0.5))]
+    assert not diagram.gaps and not diagram.bistable and diagram.exponents.max() < 0
+
+
+def test_a_delay_is_drawn_without_points_and_says_so():
+    file = replace(example("seirs_vaccination_delay"), varied=["tau"], span=(2, 3))
+    diagram = study.bifurcation(file)
+    assert diagram.points is None and "whole number" in diagram.gaps[0] and len(diagram.branches) == 4

@@ -1,9 +1,13 @@
-"""A model's step, solved and written out for a reader."""
+"""A model's step and its R0, written out for a reader."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
+import epicore as ec
+from epicore.analysis.reproduction import Formulas
 from epicore.errors import InputError
 from epicore.model.expressions import n
 from epicore.model.linear import cofactors, with_plain_signs
@@ -12,6 +16,7 @@ from epicore.model.parameters import sizes_of
 from epicore.model.system import Block
 from epicore.model.typeset import latex_name
 from epicore.publish.report.model_file import ModelFile
+from epicore.publish.report.study import totals
 
 _MOST_TERMS = 6  # in one of Cramer's formulas
 
@@ -73,6 +78,28 @@ def _solved(block: Block, taken: set[str]) -> Iterator[tuple[sp.Expr, sp.Expr]]:
     yield sp.ImmutableMatrix(block.unknowns), sp.MatMul(inverse, sp.ImmutableMatrix(vector))
 
 
+def reproduction(file: ModelFile, R0: float) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]:
+    """The formula that gives this R0 at the file's values, and the meaning of each symbol that needs one."""
+    conserved = totals(file)
+    # Those in a delay are part of a total, so its length has to be known.
+    sizes = {name: file.params[name] for name in file.delays if conserved}
+    for name, value in file.params.items():
+        if isinstance(value, ec.Periodic) or (isinstance(value, list) and (conserved or len(value) < 4)):
+            sizes[name] = [sp.IndexedBase(name)[j] for j in range(len(value))] if isinstance(value, list) else value
+    found = Formulas(file.model, file.infected, file.transmission, sizes)
+    if (formula := found.equal_to(R0, file.params, file.initial)) is None:
+        raise InputError("no closed form was found that gives this value.")
+    names = {total.formula: sp.Symbol(name) for total, name in conserved.items() if name}
+    formula = formula.xreplace({x: names.get(meaning, x) for x, meaning in found.meanings.items()})
+    meanings = {names.get(meaning, x): meaning.xreplace({n: sp.S.Zero}) for x, meaning in found.meanings.items()}
+    return formula, {x: meaning for x, meaning in meanings.items() if formula.has(x) or x in names.values()}
+
+
+class _Printer(LatexPrinter):
+    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        return sorted(super()._as_ordered_terms(expr, order), key=lambda term: term.could_extract_minus_sign())
+
+
 def latex(expression: sp.Expr) -> str:
     names = {x: latex_name(x.name) for x in expression.atoms(sp.Symbol)}
-    return sp.latex(expression, symbol_names=names, mul_symbol=r"\,")
+    return _Printer({"symbol_names": names, "mul_symbol": r"\,"}).doprint(expression)

@@ -23,6 +23,7 @@ KEYS = (
     *("parameters", "initial", "bifurcation", "printed"),
 )
 PRINTED_STATES = ("disease_free", "endemic")
+PRINTED_POINTS = ("fold", "transcritical", "flip", "neimark-sacker")
 MAX_VALUES = 20_000_000  # steps times states
 
 
@@ -30,7 +31,8 @@ MAX_VALUES = 20_000_000  # steps times states
 class ModelFile:
     """A model with its values. `varied` and `span` are the bifurcation diagram's parameters and range, if given.
 
-    `printed` holds the digits of R0 and the multiplier, and for each of `PRINTED_STATES` those of some states.
+    `printed` holds the digits of R0 and the multiplier, for each of `PRINTED_STATES` those of some states, and for
+    each of `PRINTED_POINTS` a list of those of the varied parameter.
     """
 
     title: str
@@ -81,6 +83,9 @@ def read_model(text: str) -> ModelFile:
         steps = _number("steps", steps)
         steps = count("steps", int(steps) if steps.is_integer() else steps, 1, MAX_VALUES // len(model.states))
     varied, span = _bifurcation(top.get("bifurcation", {}), model)
+    printed = _printed(top.get("printed", {}), model.states)
+    for kind in () if varied else sorted(printed.keys() & PRINTED_POINTS):
+        raise InputError(f"in [printed], `{kind}` is a value of which parameter? Name it under [bifurcation].")
     return ModelFile(
         title=" ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", _text("title", top.get("title", ""))).split()),
         model=model,
@@ -94,7 +99,7 @@ def read_model(text: str) -> ModelFile:
         steps=steps,
         varied=varied,
         span=span,
-        printed=_printed(top.get("printed", {}), model.states),
+        printed=printed,
     )
 
 
@@ -234,8 +239,11 @@ def _bifurcation(value: Any, model: Model) -> tuple[list[str], tuple[float, floa
 
 def _printed(value: Any, states: Collection[str]) -> dict[str, Any]:
     printed: dict[str, Any] = {}
-    for key, entry in _table("[printed]", "key", value, ["R0", "multiplier", *PRINTED_STATES]).items():
-        if key in PRINTED_STATES:
+    for key, entry in _table("[printed]", "key", value, ["R0", "multiplier", *PRINTED_STATES, *PRINTED_POINTS]).items():
+        if key in PRINTED_POINTS:
+            entries = entry if isinstance(entry, list) and entry else [entry]
+            printed[key] = [_digits(f"printed.{key}", digits) for digits in entries]
+        elif key in PRINTED_STATES:
             table = _table(f"printed.{key}", "state", entry, states)
             printed[key] = {state: _digits(f"printed.{key}.{state}", digits) for state, digits in table.items()}
         else:

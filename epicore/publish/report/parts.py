@@ -7,7 +7,8 @@ hidden from MathJax. Markdown and LaTeX get only numbers, and names that the mod
 import html
 import json
 import math
-from collections.abc import Iterable, Iterator, Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -19,16 +20,15 @@ from epicore.analysis.symbolic import in_time
 from epicore.model.typeset import latex_name
 from epicore.publish.chapter import Chapter, say, show, tex
 from epicore.publish.outputs import save
-from epicore.publish.report import plots
-from epicore.publish.report.formulas import latex, solved_step
+from epicore.publish.report import plots, prose, study
+from epicore.publish.report.formulas import latex, reproduction, solved_step
 from epicore.publish.report.model_file import read_model
 from epicore.publish.report.plots import SCHEME_NAMES
 from epicore.publish.report.printed import claims, is_endemic
-from epicore.publish.report.schemes import TOLERANCE, Bracket, Comparison
+from epicore.publish.report.schemes import TOLERANCE, Comparison
 from epicore.publish.report.study import FAILURES, Diagram
 from epicore.publish.tables import ledger_html, totals
 
-_MOST_LATEX = 20_000  # characters in one formula
 _MOST_ROWS = 20_000  # of a plotted run
 _MOST_EQUILIBRIA = 12
 
@@ -55,10 +55,15 @@ class Report:
             else:
                 self.findings[heading] = "Left out, through a fault in epicore."
                 reason = f"epicore failed here, with {type(error).__name__}: {error}"
-            _inert(f'<p class="left-out"><strong>Left out:</strong> {html.escape(reason[:1000])}</p>')
+            prose.inert(f'<p class="left-out"><strong>Left out:</strong> {html.escape(reason[:1000])}</p>')
 
     def _found(self, sentence: str) -> None:
         self.findings[self._heading] = sentence
+
+    def _incomplete(self, reasons: Sequence[str]) -> None:
+        if reasons:
+            self._found(f"{self.findings.get(self._heading, '')} **Incomplete.**".strip())
+            prose.inert(f'<p class="left-out"><strong>Incomplete:</strong> {html.escape(" ".join(reasons)[:2000])}</p>')
 
     def summary(self) -> None:
         say("\n".join(f"- [{name}](#{name.replace(' ', '-')}): {text}" for name, text in self.findings.items()))
@@ -66,20 +71,26 @@ class Report:
     def model(self) -> None:
         file = self.file
         if file.flows:
-            _typeset(file.flows._repr_latex_())
+            prose.typeset(file.flows._repr_latex_())
             phi = ", with the file's denominator function," if file.phi.strip() != "h" else ""
             say(f"The {SCHEME_NAMES[file.scheme]} scheme{phi} turns these flows into the steps")
-        _typeset(file.model._repr_latex_())
+        prose.typeset(file.model._repr_latex_())
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            if file.flows:
+                file.flows.discretize(file.scheme)
+        for warning in caught or ():
+            self._found("**A flow can be negative.**")
+            prose.inert(f'<p class="left-out"><strong>Warning:</strong> {html.escape(str(warning.message)[:1000])}</p>')
         say("The values used are these.")
-        say(", &ensp;".join(f"${latex_name(name)} = {_value(value)}$" for name, value in file.params.items()))
+        say(", &ensp;".join(f"${latex_name(name)} = {prose.given(value)}$" for name, value in file.params.items()))
         has_history = any(isinstance(value, list) for value in file.initial.values())
         say(f"Runs start from these{'; a list is a history, oldest first' * has_history}.")
-        say(", &ensp;".join(f"${latex_name(name)} = {_value(value)}$" for name, value in file.initial.items()))
-        _inert(f"<details><summary>The model file</summary><pre>{html.escape(self.text)}</pre></details>")
+        say(", &ensp;".join(f"${latex_name(name)} = {prose.given(value)}$" for name, value in file.initial.items()))
+        prose.inert(f"<details><summary>The model file</summary><pre>{html.escape(self.text)}</pre></details>")
 
     def explicit_step(self) -> None:
         rows = in_time("solving the step", lambda: {latex(a): latex(b) for a, b in solved_step(self.file)})
-        if sum(map(len, rows.values())) > _MOST_LATEX:
+        if sum(map(len, rows.values())) > prose.MOST_LATEX:
             raise ec.InputError("it is too long to read.")
         say("Taken in order, these lines give the new values from the old.")
         show(rows)
@@ -91,9 +102,9 @@ class Report:
         self._found(f"$R_0 = {tex(R0, 6)}$, so a trace of infection {outcome}.")
         over = "one step" if period == 1 else f"the period of {period:,} steps"
         say(
-            f"$R_0 = {tex(R0, 6)}$: this is the number by which {_listed(self.file.transmission)} must be divided to"
-            f" bring the multiplier to 1. Over {over}, a trace of infection ({plots.total(self.file.infected)}) is"
-            f" multiplied by ${tex(threshold.multiplier, 6)}$, so it {outcome}."
+            f"$R_0 = {tex(R0, 6)}$: this is the number by which {prose.listed(self.file.transmission)} must be"
+            f" divided to bring the multiplier to 1. Over {over}, a trace of infection"
+            f" ({plots.total(self.file.infected)}) is multiplied by ${tex(threshold.multiplier, 6)}$, so it {outcome}."
         )
         if math.isinf(threshold.multiplier):
             say("An infinite multiplier means that one step takes any trace of infection to a finite size.")
@@ -102,7 +113,25 @@ class Report:
             f"${latex_name(state)} = {low}$" if low == high else rf"${low} \le {latex_name(state)} \le {high}$"
             for state, low, high in spans.map(tex).itertuples()
         ]:
-            say(f"Both are taken on the disease-free {'state' if period == 1 else 'orbit'}, {', '.join(parts)}.")
+            where = "state" if len(threshold.orbit) == 1 else "orbit"
+            say(f"Both are taken on the disease-free {where}, {', '.join(parts)}.")
+        if len(threshold.orbit) > period:
+            self._found(f"{self.findings[self._heading]} This is an estimate.")
+            say(f"The hosts never repeat, so both are estimates from a run of {len(threshold.orbit):,} steps.")
+
+    def formula(self, threshold: Any) -> None:
+        if len(threshold.orbit) > 1:
+            say("There is no formula for $R_0$, since the disease-free orbit is not an equilibrium.")
+            return
+        try:
+            R0, meanings = reproduction(self.file, threshold.R0)
+        except FAILURES as error:
+            self._incomplete([f"R₀ is not given as a formula: {error}"])
+            return
+        say("In symbols, from the next-generation matrix,")
+        prose.typeset(f"R_0 = {latex(R0)}")
+        names = " and ".join(f"${latex(x)}$ as the initial ${prose.bare(meaning)}$" for x, meaning in meanings.items())
+        say(f"With the file's values{f', and {names},' if names else ''} this gives the number above.")
 
     def equilibria(self, found: Sequence[Any], threshold: Any) -> None:
         if not found:
@@ -117,19 +146,29 @@ class Report:
         if all(point.evidence == "exact" for point in found):
             say("These are all the non-negative equilibria: they come from exact elimination.")
         else:
+            self._found(f"{self.findings[self._heading]} The search can miss one.")
             say("A numerical search found these non-negative equilibria. A search can miss one.")
-        rows = [
-            [f"${latex_name(name)}$", *(f"${tex(x.state[name], 6)}$" for x in found)] for name in self.file.model.states
-        ]
+        if levels := [prose.level(total) for total in study.totals(self.file)]:
+            say(f"Every run keeps {' and '.join(levels)}. Equilibria and their stability are taken within that.")
+        if counters := [name for name in self.file.model.states if name not in found[0].state]:
+            say(f"The table leaves out what only counts, and acts on nothing: {prose.listed(counters)}.")
+        rows = [[f"${latex_name(name)}$", *(f"${tex(x.state[name], 6)}$" for x in found)] for name in found[0].state]
         rows += [["spectral radius", *(f"${tex(point.radius, 6)}$" for point in found)], ["locally", *verdicts]]
-        _table(row[: _MOST_EQUILIBRIA + 1] for row in [["", *kinds], *rows])
+        prose.table(row[: _MOST_EQUILIBRIA + 1] for row in [["", *kinds], *rows])
+        count, remark = verdicts.count("stable"), ""
         if threshold and threshold.R0 < 1 and ("endemic", "stable") in zip(kinds, verdicts, strict=True):
-            warning = "**An endemic state is stable although $R_0 < 1$**, so the outcome depends on the start."
-            self.findings[self._heading] += f" {warning}"
-            say(warning)
+            remark = "**An endemic state is stable although $R_0 < 1$.** "
+        if count > 1:
+            remark += (
+                f"**The model is {'bistable' if count == 2 else 'multistable'}**: the outcome depends on the start."
+            )
+        if remark:
+            self._found(f"{self.findings[self._heading]} {remark}")
+            say(remark)
+        self._incomplete([f"Only the first {_MOST_EQUILIBRIA} are listed."] * (len(found) > _MOST_EQUILIBRIA))
 
-    def printed(self, threshold: Any, equilibria: list[Any] | None) -> None:
-        records = [claim.record("model") for claim in claims(self.file, threshold, equilibria)]
+    def printed(self, threshold: Any, equilibria: list[Any] | None, diagram: Diagram | None = None) -> None:
+        records = [claim.record("model") for claim in claims(self.file, threshold, equilibria, diagram)]
         if not records:
             raise ec.InputError("the file has no values under [printed].")
         save({self.chapter.output_dir: {"printed.json": json.dumps(records, indent=1, ensure_ascii=False).encode()}})
@@ -144,7 +183,10 @@ class Report:
         caption = f"A run of {length} from the file's initial values."
         caption += f" One step in {stride} is drawn." if stride > 1 else ""
         caption += f" Only the first {plots.MOST_CURVES} states are drawn." * (run.shape[1] > plots.MOST_CURVES)
-        self._figure(plots.trajectories(self.file, run.iloc[::stride]), "trajectories", caption, "Each state by step.")
+        if hidden := study.outgrown(self.file, run):
+            caption += f" What only counts, and would dwarf the rest, is not drawn: {prose.listed(hidden)}."
+        figure = plots.trajectories(self.file, run.iloc[::stride].drop(columns=hidden))[0]
+        self._figure((figure, run.iloc[::stride]), "trajectories", caption, "Each state by step.")
         negative = run.lt(0)
         sentence = f"No state goes below zero in {length}."
         if negative.to_numpy().any():
@@ -162,13 +204,26 @@ class Report:
             " from the file's initial values, and are taken at one phase of any period. Close to a bifurcation a run"
             " may not have settled."
         )
-        caption += f" {diagram.failed} run(s) could not be completed, and are not drawn." * bool(diagram.failed)
+        if diagram.exponents.count():
+            caption += " Beneath is each run's largest Lyapunov exponent, per step: clearly above 0, it marks chaos."
         self._figure(plots.bifurcation(diagram), "bifurcation", caption, "A bifurcation diagram.")
-        if diagram.crossings:
-            self._found(f"$R_0 = 1$ where {name} is {' or '.join(f'${tex(x)}$' for x in diagram.crossings)}.")
+        sentences = [f"$R_0 = 1$ where {name} is {' or '.join(f'${tex(x)}$' for x in diagram.crossings)}."]
+        sentences = sentences if diagram.crossings else []
+        if diagram.points:
+            places = ", ".join(f"{plots.POINT_NAMES[x.kind]} at ${tex(x.value)}$" for x in diagram.points[:8])
+            sentences.append(f"Bifurcations in {name}: {places}{', …' * (len(diagram.points) > 8)}.")
+        elif diagram.points is not None:
+            sentences.append(f"No equilibrium was found to bifurcate in this range of {name}.")
+        for start, end in diagram.bistable:
+            sentences.append(f"**Bistable** from ${tex(start)}$ to ${tex(end)}$: two or more equilibria are stable.")
+        self._found(" ".join(sentences) or f"Drawn against {name}.")
+        if sentences:
             say(self.findings[self._heading])
-        else:
-            self._found(f"Drawn against {name}.")
+        if diagram.points:
+            rows = [[plots.POINT_NAMES[x.kind], f"${tex(x.value, 8)}$", prose.meaning(x)] for x in diagram.points]
+            prose.table([["Point", plots.varied(diagram), "What happens"], *rows])
+            say("These are bifurcations of equilibria. Those of cycles are not sought.")
+        self._incomplete(diagram.gaps)
 
     def elasticities(self, values: pd.Series) -> None:
         values = values.sort_values(key=lambda column: -column.abs().round(6), kind="stable")
@@ -184,9 +239,16 @@ class Report:
             f"${latex_name(name)}$ (${value:+.3g}$)" for name, value in values[values.abs() > 0].iloc[:3].items()
         )
         self._found(f"$R_0$ answers most to {leaders}.")
+        held = ["Each parameter changes alone, and the others are held fixed."]
+        for total, name in study.totals(self.file).items():
+            tied = f", except that it changes with ${latex_name(name)}$, which has its value" if name else ""
+            held.append(f"So is the total {prose.level(total)}{tied}.")
+        say(" ".join(held))
         if missing := list(values.index[values.isna()]):
+            if set(missing) - self.file.delays:
+                self._found(f"{self.findings[self._heading]} **Incomplete.**")
             say(
-                f"There is none for {_listed(missing)}. A delay is a whole number, and a small change in another"
+                f"There is none for {prose.listed(missing)}. A delay is a whole number, and a small change in another"
                 " parameter may break the period, or meet a kink in $R_0$."
             )
 
@@ -206,11 +268,11 @@ class Report:
         rows = [["Scheme", f"Error at $h = {tex(own)}$", "Positivity", "Threshold"]]
         for scheme, name in SCHEME_NAMES.items():
             error = f"${tex(100 * errors[scheme], 3)}$%" if math.isfinite(errors[scheme]) else "breaks down"
-            threshold = _loss(comparison.threshold.get(scheme)) if has_R0 else "not computed"
-            rows.append([name, error, _loss(comparison.positivity.get(scheme)), threshold])
-        _table(rows)
+            threshold = prose.loss(comparison.threshold.get(scheme)) if has_R0 else "not computed"
+            rows.append([name, error, prose.loss(comparison.positivity.get(scheme)), threshold])
+        prose.table(rows)
         losses = [
-            f"With {SCHEME_NAMES[scheme]}, {what} is {_loss(bracket)}."
+            f"With {SCHEME_NAMES[scheme]}, {what} is {prose.loss(bracket)}."
             for what, brackets in (("positivity", comparison.positivity), ("the threshold", comparison.threshold))
             for scheme, bracket in brackets.items()
         ]
@@ -229,44 +291,3 @@ class Report:
 
     def _figure(self, drawn: tuple[Any, Any], name: str, caption: str, alt: str) -> None:
         self.chapter.figure(drawn[0], name, drawn[1], caption=caption, alt=alt)
-
-
-def _inert(markup: str) -> None:
-    display({"text/html": f'<div class="tex2jax_ignore mathjax_ignore">{markup}</div>'}, raw=True)
-
-
-def _typeset(latex: str) -> None:
-    if len(latex) > _MOST_LATEX:
-        say("*These lines are too long to typeset.*")
-    else:
-        show(latex.strip("$"))
-
-
-def _table(rows: Iterable[Sequence[str]]) -> None:
-    head, *body = rows
-    say("\n".join(f"| {' | '.join(row)} |" for row in [head, [":--"] * len(head), *body]))
-
-
-def _listed(names: Sequence[str]) -> str:
-    *most, last = (f"${latex_name(name)}$" for name in names)
-    return f"{', '.join(most)} and {last}" if most else last
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, ec.Periodic):
-        return rf"{_value(value.values)} \text{{ with period {len(value.values)}}}"
-    if not isinstance(value, Sequence):
-        return tex(value, 8)
-    entries = [tex(entry, 6) for entry in value]
-    return "(" + ", ".join(entries if len(entries) <= 8 else [*entries[:4], r"\dots", entries[-1]]) + ")"
-
-
-def _loss(bracket: Bracket | None) -> str:
-    if bracket is None:
-        return "kept"
-    low, high = bracket
-    if not low:
-        return f"lost already at $h = {tex(high, 3)}$"
-    if high > 1.01 * low:
-        return f"lost between $h = {tex(low, 3)}$ and ${tex(high, 3)}$"
-    return rf"lost from $h \approx {tex(high, 3)}$"

@@ -17,9 +17,14 @@ from epicore.publish.report.study import Diagram
 from epicore.publish.style import COLOURS, colour, panels
 
 SCHEME_NAMES = {"nsfd": "NSFD", "backward_euler": "backward Euler", "euler": "forward Euler"}
+POINT_NAMES = {"fold": "fold", "transcritical": "transcritical", "flip": "flip", "neimark-sacker": "Neimark–Sacker"}
 MOST_CURVES = 16
 MOST_BARS = 30
 _SCHEME_LOOKS = {"nsfd": ("#0072B2", "o"), "backward_euler": ("#009E73", "s"), "euler": ("#D55E00", "^")}
+_BRANCH_LOOKS = {
+    False: {"color": "0.3", "ls": "--", "lw": 1.2, "label": "unstable equilibrium"},
+    True: {"color": COLOURS["S"], "lw": 4, "alpha": 0.45, "label": "stable equilibrium"},
+}
 _LOGARITHMIC = 1e-200, 1e200  # beyond these, Matplotlib's axes overflow
 
 
@@ -50,21 +55,45 @@ def trajectories(file: ModelFile, run: pd.DataFrame) -> tuple[Figure, Data]:
 
 
 def bifurcation(diagram: Diagram) -> tuple[Figure, Data]:
-    figure, ax = panels(height=3.9)
-    orbits, branches = diagram.orbits, diagram.branches
-    ax.plot(orbits["x"], orbits["value"], ".", color=COLOURS["I"], ms=2.5, label="late in a run", zorder=3)
-    for stable, points in branches.groupby("stable"):
-        look = {"color": COLOURS["S"], "marker": "o", "mfc": "none"} if stable else {"color": "0.3", "marker": "x"}
-        label = f"{'stable' if stable else 'unstable'} equilibrium"
-        ax.plot(points["x"], points["value"], ls="none", ms=5 if stable else 4, mew=0.8, label=label, **look)
-    ax.axhline(0, color="0.8", lw=0.8, zorder=1)
-    for k, x in enumerate(diagram.crossings):
-        ax.axvline(x, color="black", ls="--", lw=1, label=None if k else "$R_0 = 1$")
-    if ax.get_xlim()[0] <= diagram.own <= ax.get_xlim()[1]:
+    orbits, branches, exponents = diagram.orbits, diagram.branches, diagram.exponents
+    heights = [3, 1] if exponents.count() else [3]
+    figure, grid = panels(1, len(heights), height=0.9 + sum(heights), sharex=True, squeeze=False, height_ratios=heights)
+    ax, lowest = grid[0, 0], grid[-1, 0]
+    ax.plot(orbits["x"], orbits["value"], ".", color=COLOURS["I"], ms=2, label="late in a run", zorder=3)
+    for _, path in branches.groupby("branch"):
+        for stable, look in _BRANCH_LOOKS.items():
+            own = path["stable"] == stable
+            if own.any():  # An unstable stretch is drawn up to its stable neighbours.
+                shown = own if stable else own.rolling(3, center=True, min_periods=1).max() > 0
+                ax.plot(path["x"], path["value"].where(shown), marker="_" if len(path) == 1 else "", ms=12, **look)
+    points = [(x.value, sum(x.state.get(state, math.nan) for state in diagram.observed)) for x in diagram.points or ()]
+    for k, (point, place) in enumerate(zip(diagram.points or (), points, strict=True)):
+        ax.plot(*place, "o", color="black", mfc="white", ms=6, zorder=4)
+        side = 1 if place[0] < np.average(diagram.span, weights=[1, 5]) else -1
+        look = {"ha": "left" if side > 0 else "right", "bbox": {"fc": "white", "ec": "none", "alpha": 0.8, "pad": 1}}
+        ax.annotate(POINT_NAMES[point.kind], place, (7 * side, 7 + 12 * (k % 2)), textcoords="offset points", **look)
+    for start, end in diagram.bistable:
+        ax.axvspan(start, end, color=COLOURS["R"], alpha=0.12, lw=0, label="bistable")
+    for x in diagram.crossings:
+        ax.axvline(x, color="black", ls="-.", lw=0.8, label="$R_0 = 1$")
+    if diagram.span[0] <= diagram.own <= diagram.span[1]:
         ax.axvline(diagram.own, color=COLOURS["R"], ls=":", label="the file's value")
-    ax.set(xlabel=varied(diagram), ylabel=total(diagram.observed))
-    figure.legend(loc="outside upper center", ncols=5, columnspacing=1, handletextpad=0.3)
-    return figure, {name: part for name, part in (("run", orbits), ("equilibrium", branches)) if len(part)}
+    top = max([*orbits["value"], *(y for _, y in points)], default=0)
+    if 0 < 5 * top < branches["value"].max() and orbits["value"].min() >= 0:  # A branch may run off to infinity.
+        ax.set_ylim(-0.1 * top, 2 * top)
+    ax.set(ylabel=total(diagram.observed))
+    if exponents.count():
+        lowest.axhline(0, color="0.6", lw=0.8)
+        lowest.plot(exponents.replace(-np.inf, np.nan), color="black", lw=1)
+        if exponents.min() < (floor := 2 * exponents.clip(-10, 0).quantile(0.1)) < 0:  # It is -inf at some points.
+            lowest.set_ylim(floor, max(exponents.max(), 0) - 0.1 * floor)
+        lowest.set(ylabel="Lyapunov\nexponent")
+    lowest.set(xlabel=varied(diagram))
+    entries = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+    figure.legend(entries.values(), entries, loc="outside upper center", ncols=3)
+    data = {"run": orbits, "equilibrium": branches, "lyapunov": exponents.reset_index()}
+    data |= {"point": pd.DataFrame(points, columns=["x", "value"]).assign(kind=[x.kind for x in diagram.points or ()])}
+    return figure, {name: part for name, part in data.items() if len(part)}
 
 
 def elasticities(values: pd.Series) -> tuple[Figure, Data]:

@@ -4,16 +4,24 @@ import math
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import sympy as sp
 from scipy.optimize import brentq
 
 import epicore as ec
-from epicore.publish.report.model_file import ModelFile
+from epicore.analysis.bifurcations import Bifurcation
+from epicore.analysis.orbit import period_of
+from epicore.analysis.structure import Total, structure
+from epicore.analysis.symbolic import in_time
+from epicore.model.parameters import bind
+from epicore.papers.ledger import read_printed
+from epicore.publish.report.family import Branches, Family
+from epicore.publish.report.model_file import PRINTED_POINTS, ModelFile
 
 FAILURES = (ec.InputError, ec.SolverError)
 _TRIAL_STEPS = 50_000
@@ -61,15 +69,45 @@ def scaled(file: ModelFile, names: Collection[str], factor: float) -> dict[str, 
     }
 
 
+def totals(file: ModelFile) -> dict[Total, str | None]:
+    """The conserved totals, each with the parameter that stands for it, if one has its value."""
+    found: dict[Total, str | None] = {}
+    with suppress(*FAILURES):
+        for total in structure(file.model, file.params, file.initial).totals:
+            level = float(total.level) if total.level is not None and total.level.is_number else math.nan
+            equal = [name for name, x in file.params.items() if isinstance(x, float) and math.isclose(x, level)]
+            # A rate may well be 1 or 10 by chance.
+            found[total] = next((name for name in equal if name.startswith("N") or level >= 100), None)
+    return found
+
+
+def outgrown(file: ModelFile, run: pd.DataFrame) -> list[str]:
+    """The counters that would dwarf the other states in a figure."""
+    with suppress(*FAILURES):
+        counters = list(structure(file.model, file.params).counters)
+        return [x for x in counters if run[x].max() > 3 * run.drop(columns=counters).to_numpy().max()]
+    return []
+
+
 def elasticities(file: ModelFile) -> pd.Series:
-    """d log R0 / d log p for each parameter, by central differences. NaN where R0 has no such derivative."""
+    """d log R0 / d log p for each parameter, by central differences. NaN where R0 has no such derivative.
+
+    A parameter that stands for a conserved total takes the initial values of that total with it.
+    """
+    members = {name: total.at_rest for total, name in totals(file).items() if name}
+
+    def R0_with(name: str, factor: float) -> float:
+        moved = [x for x in file.initial if name in members and members[name].has(sp.Symbol(x))]
+        initial = file.initial | {x: np.multiply(file.initial[x], factor).tolist() for x in moved}
+        return threshold_of(replace(file, initial=initial), scaled(file, [name], factor)).R0
+
     step, R0 = 1e-4, threshold_of(file).R0
     if not 0 < R0 < math.inf:
         raise ec.InputError(f"R₀ is {R0:g}, so it has no relative change.")
     result = dict.fromkeys(file.model.parameters, math.nan)
     for name in result.keys() - file.delays:
         with suppress(*FAILURES):
-            down, up = (threshold_of(file, scaled(file, [name], math.exp(x))).R0 / R0 - 1 for x in (-step, step))
+            down, up = (R0_with(name, math.exp(x)) / R0 - 1 for x in (-step, step))
             # At a kink or a jump the two sides disagree, and their mean is neither slope.
             if abs(up + down) <= 0.1 * abs(up - down) + 1e-8:
                 result[name] = round((math.log1p(up) - math.log1p(down)) / (2 * step), 7) + 0.0
@@ -80,7 +118,8 @@ def elasticities(file: ModelFile) -> pd.Series:
 class Diagram:
     """The sum of the `observed` states against x: the value of one parameter or, if `is_factor`, a factor on some.
 
-    `orbits` holds late values of runs of `steps` steps, `branches` the equilibria, and `crossings` the x with R0 = 1.
+    `orbits` holds late values of runs of `steps` steps, `exponents` their largest Lyapunov exponents, and `crossings`
+    the x with R0 = 1. `gaps` says in plain text what is missing.
     """
 
     varied: list[str]
@@ -89,15 +128,21 @@ class Diagram:
     observed: list[str]
     steps: int
     failed: int
+    span: tuple[float, float]
     orbits: pd.DataFrame
+    exponents: pd.Series
     branches: pd.DataFrame
+    points: list[Bifurcation] | None  # None if they could not be sought
+    doubtful: bool  # whether one may be missing
+    bistable: list[tuple[float, float]]
     crossings: list[float]
+    gaps: list[str]
 
 
 def bifurcation(file: ModelFile, threshold: Any = None, with_equilibria: bool = True, seconds: float = 6) -> Diagram:
     """Where runs end up, and the equilibria, as a parameter changes. `threshold` is the file's, if it has one.
 
-    Each half is refined for at most `seconds` of processor time.
+    The runs and their exponents are each refined for at most `seconds` of processor time.
     """
     varied = file.varied or file.transmission
     if not varied:
@@ -110,29 +155,59 @@ def bifurcation(file: ModelFile, threshold: Any = None, with_equilibria: bool = 
     # R0 is proportional to a common factor on the transmission parameters.
     proportional = threshold is not None and set(varied) == set(file.transmission) and 0 < threshold.R0 < math.inf
     critical = [own / threshold.R0] if proportional else []
-    low, high = file.span or sorted((0, 2 * max([own, *critical], key=abs) or 1))
+    printed = [0.6 * float(read_printed(x)) for kind in PRINTED_POINTS for x in file.printed.get(kind, ())]
+    low, high = file.span or sorted((0, 2 * max([own, *critical, *printed], key=abs) or 1))
     grid = np.unique(np.linspace(low, high, _DELAYS).round()) if is_delay else np.linspace(low, high, _RUNS + 1)
     grid = grid if file.span or is_delay else grid[grid != 0]
 
     def changes(x: float) -> dict[str, Any]:
         return scaled(file, varied, x) if is_factor else {varied[0]: float(x)}
 
-    periods = [len(value.values) for value in file.params.values() if isinstance(value, ec.Periodic)]
-    period = threshold.period if threshold else math.lcm(*periods)
+    period = 1
+    with suppress(ec.InputError):
+        period = period_of(bind(file.model, file.params))
     steps = min(max(_settled(file), 200 * period), _LENGTHS[-1])
     # Once a period, at irregular gaps, since even gaps would hide the cycles that divide them.
     late = np.arange(steps - steps % period, 0.9 * steps, -period, dtype=int)
     late = np.random.default_rng(0).permutation(late)[:_SAMPLES] if len(late) else np.array([steps])
-    ends, branches, errors = {}, [], []
+    ends, errors, gaps = {}, [], []
     for x in _coarse_to_fine(grid, seconds):
         try:
             ends[x] = ec.simulate(file.model, file.params | changes(x), file.initial, steps).iloc[late]
         except FAILURES as error:
             errors.append(error)
-    for x in _coarse_to_fine(grid if is_delay else grid[::4], seconds) if with_equilibria else ():
-        with suppress(*FAILURES):
-            found = ec.equilibria(file.model, file.params | changes(x))
-            branches += [(x, sum(point.state[state] for state in observed), bool(point.stable)) for point in found]
+    if errors:
+        gaps.append(f"{len(errors)} run(s) could not be completed, and are not drawn. In one, {errors[0]}")
+    if len(ends) + len(errors) < len(grid):
+        gaps.append(f"There was time for {len(ends) + len(errors)} of the {len(grid)} runs.")
+    found, largest = Branches(), pd.Series(name="value", dtype=float)
+    if is_delay:
+        gaps.append("A delay is a whole number, so no bifurcation points or Lyapunov exponents were sought.")
+        for x in grid if with_equilibria else ():
+            with suppress(*FAILURES):
+                found.paths += [[(x, y)] for y in ec.equilibria(file.model, file.params | changes(x), file.initial)]
+    else:
+        family = Family.of(file, varied, is_factor)
+        try:
+            if with_equilibria:
+                found = in_time("following the equilibria", lambda: family.branches(low, high), 10 * seconds)
+            else:
+                gaps.append("The equilibria were left out, so no bifurcation points were sought.")
+        except FAILURES as error:
+            gaps.append(f"The equilibria could not be followed, so no bifurcation points were sought: {error}")
+        gaps += [f"A point may be missing: {doubt}." for doubt in found.doubts]
+        try:
+            for k in _coarse_to_fine(np.arange(min(4, len(ends))), seconds):
+                largest = pd.concat([largest, family.exponents(sorted(ends)[int(k) :: 4], steps)]).sort_index()
+        except FAILURES as error:
+            gaps.append(f"The Lyapunov exponents could not be computed: {error}")
+        if 0 < largest.count() < len(ends):
+            gaps.append(f"{largest.count()} of the {len(ends)} runs drawn have a Lyapunov exponent.")
+    branches = [
+        (k, x, sum(point.state.get(state, math.nan) for state in observed), bool(point.stable))
+        for k, path in enumerate(found.paths)
+        for x, point in path
+    ]
     if not (ends or branches):
         raise ec.SolverError(f"no run could be completed. The first says: {errors[0]}")
     others = [state for state in file.model.states if state not in observed]
@@ -149,9 +224,15 @@ def bifurcation(file: ModelFile, threshold: Any = None, with_equilibria: bool = 
         observed,
         steps,
         len(errors),
+        (low, high),
         pd.DataFrame(sorted(orbits), columns=["x", "value"]),
-        pd.DataFrame(sorted(branches), columns=["x", "value", "stable"]),
+        largest.rename_axis("x"),
+        pd.DataFrame(branches, columns=["branch", "x", "value", "stable"]),
+        found.points,
+        bool(found.doubts),
+        found.bistable,
         [x for x in critical if low <= x <= high],
+        gaps,
     )
 
 
