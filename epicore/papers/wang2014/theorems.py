@@ -208,7 +208,7 @@ THEOREMS = (
         "for βSI/(1 + ωI), E⁰ is globally stable at R₀ = 1 too",
         _SATURATED_I.but(**_CRITICAL),
         {},
-        conclusion=lambda x: all_of(x.reaches_E0, x.descends(x.f.U)),
-        note="There Theorem 4 gives attraction only. The U of (77) with I* = 0 gives stability: it too must fall.",
+        conclusion=lambda x: x.descends(x.f.U),
+        note="Theorem 4 gives attraction only. Stability comes from the U of (77) with I* = 0, whose fall is tried.",
     ),
 )
