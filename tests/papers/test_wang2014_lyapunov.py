@@ -39,7 +39,7 @@ def plain_proof(incidence, v):
             w = z * ((s + i + r) / (z - mu) - r / (z - b))
             m = 1 / (z * (alpha / (z - mu) ** 2 + k / (z - b) ** 2))
             edge = max(w, -star[0])  # Below it, phi is constant.
-            W += m / z * (quad(phi, 0, edge, points=np.linspace(0, edge, 30), limit=2000)[0] + (w - edge) * phi(w))
+            W += m / z * (quad(phi, 0, edge, points=np.arange(1, edge, 20), limit=10_000)[0] + (w - edge) * phi(w))
             D += m * (phi(s) - phi(w)) * (s - w)
         return W, D
 
