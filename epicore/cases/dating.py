@@ -55,6 +55,8 @@ def dated_entries(table: Table, rows: pd.Index, columns: list[int], how: Dating)
     """The row, column, text and period of every count. Where there are several ways to date them, they must agree."""
     if not how.line_list:
         rows = _of_one_length(table, rows, how)
+    if table.layout.numbered and is_number(table.cells[0].loc[rows[0]]):  # A row of totals may add up the times too.
+        rows = rows[[not TOTAL.fullmatch(fold(cell)) for cell in table.cells.loc[rows, 0]]]
     ways = [(clock, _row_dates(table, clock)) for clock in table.layout.clocks]
     distinct = [dates.loc[rows].nunique() for _, dates in ways]
     # A date of export is the same in every row, and a month beside a date only repeats it.
@@ -148,14 +150,16 @@ def _entries(
     known = read_steps(texts) if numbered else spans
     undated = []
     for row, _, text, count in entries[~entries["date"].isin(known)].itertuples(index=False):
-        if how.line_list and any(fold(table.cells.loc[row, column]) in MISSING for column in clock.values()):
+        blank = any(fold(table.cells.loc[row, column]) in MISSING for column in clock.values())
+        if how.line_list and blank:
             undated.append(row)
         elif (how.line_list or is_number(count)) and not _is_total_or_note(table.cells.loc[row], clock):
             advice = "" if numbered else ", or say how dates are written with dayfirst=, freq='W' or date_column="
             if "53" in text and PARTS["week"].search(name + " " + text):
                 used, other = ("MMWR", "iso") if mmwr else ("ISO", "mmwr")
                 advice = f": that year has no such {used} week" + f". Or give weeks={other!r}" * is_date(text)
-            raise InputError(f"{place(text)}: the count has no valid date ({text!r:.60}). Correct it{advice}.")
+            hint = table.line_list_hint(columns) if blank else ""
+            raise InputError(f"{place(text)}: the count has no valid date ({text!r:.60}). Correct it{advice}.{hint}")
     if undated:
         table.doubts.append(f"{len(undated)} undated case(s) are left out, in row(s) {some(undated)}.")
     if not known:

@@ -10,7 +10,7 @@ from epicore.cases.periods import is_date, parse
 from epicore.cases.words import COUNT, MONTHS, PARTS, STEP, TIME, TOTAL, fold, name_words
 
 SAMPLE_ROWS = 200
-COMMENT = re.compile("#(?!N/A)|//")
+COMMENT = re.compile("#(?!N/A|[A-Z/0]+[!?])|//")  # but not a spreadsheet's #REF!
 
 # The columns that together date a row, by the part that each holds: {"date": 0}, or {"year": 3, "week": 4}.
 # A "step" is a plain number: a day of the outbreak, an elapsed time, a decimal year.
@@ -56,7 +56,7 @@ def find_layout(sample: list[Row], named: Sequence[str], separator: str | None) 
         names = [COMMENT.sub("", cells[0], 1).strip() if COMMENT.match(cells[0]) else cells[0], *cells[1:]]
         if separator == " " and cells[0] == "#":
             names = names[1:]
-        if separator and _has_row_names(names, body, separator):
+        if short := bool(separator and _has_row_names(names, body, separator)):
             names = ["", *names]
         layout = _layout(names, number, body, named)
         if layout is None and best is None and not _is_label(cells[0]):  # There may be no header.
@@ -69,7 +69,7 @@ def find_layout(sample: list[Row], named: Sequence[str], separator: str | None) 
             continue
         # A title can pass for a header, but it fits the columns less well, or lies further from them.
         width = max(len(rows[at][1]) for at in data)
-        labels = sum(column in layout.across or _is_label(name) for column, name in enumerate(names[:width]))
+        labels = short + sum(column in layout.across or _is_label(name) for column, name in enumerate(names[:width]))
         timely = any(TIME.fullmatch(name_words(name)) for name in names)
         rank = (2 * (labels + timely) - abs(len(names) - width) - bool(COMMENT.match(cells[0])), index - data[0])
         if best is None or rank > best_rank:
@@ -82,7 +82,9 @@ def _has_row_names(names: list[str], body: list[list[str]], separator: str) -> b
     """Whether the header is one cell short, as R writes it, and not because counts such as 1,234 were split."""
     if not body or any(len(row) != len(names) + 1 for row in body) or not all(map(_is_label, names)):
         return False
-    return not (is_date(body[0][0]) and (separator == "," or TIME.search(name_words(names[0]))))
+    return any(map(is_number, body[0])) and not (
+        is_date(body[0][0]) and (separator == "," or TIME.search(name_words(names[0])))
+    )
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -141,7 +143,10 @@ def _layout(names: list[str], header: int, body: list[list[str]], named: Sequenc
             parts.setdefault(part, column)
         elif named and len(named) > 1:
             parts.setdefault("day" if "month" in parts else "month", column)
-    if not dates and "year" not in parts and unnamed and (named or unnamed[0] == 0) and not decimal_years:
+    # Years of two digits are steps, and beside a week they are no clock of their own.
+    finer = [column for column in steps if not PARTS["year"].fullmatch(name_words(names[column]))]
+    has_years = "year" in parts or decimal_years or finer != steps
+    if not dates and not has_years and unnamed and (named or unnamed[0] == 0):
         if holds(unnamed[0], _is_year):
             parts["year"] = unnamed[0]
         else:
@@ -164,8 +169,6 @@ def _layout(names: list[str], header: int, body: list[list[str]], named: Sequenc
     if len(clocks) > 1 and clocks[-1].keys() == {"year"}:
         clocks.pop()
     if not clocks or (decimal_years and clocks[0].keys() == {"year"}):
-        # A year of two digits beside a week is no clock of its own.
-        finer = [column for column in steps if not PARTS["year"].fullmatch(name_words(names[column]))]
         clocks = [{"step": column} for column in decimal_years or finer or steps]
     if not clocks or any(re.match(r"\d", names[column]) for clock in clocks for column in clock.values()):
         return None

@@ -133,8 +133,9 @@ def week_calendar(texts: Collection[str], column: Collection[str], name: str) ->
     last_weeks = [cell for cell in column if "53" in cell]
     if surplus := len(ends(last_weeks, True)) - len(ends(last_weeks, False)):
         return "mmwr" if surplus > 0 else "iso", None
-    iso, mmwr = ends(texts, False), ends(texts, True)
-    if not iso or not mmwr or max(iso) - min(iso) == max(mmwr) - min(mmwr) or any("-W" in text for text in texts):
+    unmarked = [text for text in texts if not re.search(r"-W|\d[-/.]\d+[-/.]\d", text)]  # neither 2020-W05 nor a day
+    iso, mmwr = ends(unmarked, False), ends(unmarked, True)
+    if not iso or not mmwr or max(iso) - min(iso) == max(mmwr) - min(mmwr):
         return "iso", None
     guess = "mmwr" if (max(mmwr) - min(mmwr)).days == 7 * (len(mmwr) - 1) else "iso"
     return guess, (
@@ -173,7 +174,7 @@ def to_periods(spans: dict[str, Span], name: str, place: Place, freq: str | None
     if freq is None:
         raise InputError(
             f"its dates, from {texts[0]!r} in {place(texts[0])}, are far apart and uneven. "
-            "Say what each stands for with freq='D', 'W' or 'M'."
+            "Say what each stands for with freq='D', freq='W' or freq='M'."
         )
     if freq == "W":
         starts, ends = START.search(name), END.search(name)

@@ -6,15 +6,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from epicore.cases.dating import Dating, dated_entries, locate
 from epicore.cases.numbers import is_number, read_counts
 from epicore.cases.periods import FREQUENCIES, UNITS
 from epicore.cases.steps import on_steps
-from epicore.cases.table import LINE_LIST, Table, listed, read_table
+from epicore.cases.table import Table, listed, read_table
 from epicore.cases.totals import looks_cumulative, new_cases
-from epicore.cases.words import COUNT, GROUP, KEY, RATE, TOTAL, fold, some
+from epicore.cases.words import GROUP, KEY, RATE, TOTAL, fold, some
 from epicore.errors import InputError, unknown_name
 
 
@@ -126,7 +127,10 @@ def _complete(table: Table, counts: pd.Series) -> pd.Series:
             f"its steps are out of order: {some(times[max((times[1:] < times[:-1]).argmax() - 1, 0) :], 4)}. "
             "If they start again each year, add a column of years in full. Otherwise sort the rows."
         )
-    return on_steps(counts, biweeks=not table.layout.numbered)
+    counts = on_steps(counts, biweeks=not table.layout.numbered)
+    if counts.index.name == "step" and len(times) > 2 and (gap := np.abs(np.diff(times)).min()) > 1:
+        table.doubts.append(f"the spacing of its steps is {gap:g} or more. Each count is taken for a single step's.")
+    return counts
 
 
 def _count_columns(table: Table, column: str | None, filtered: list[int]) -> list[int]:
@@ -188,9 +192,7 @@ def _require_one_series(table: Table, entries: pd.DataFrame, columns: list[int],
         elif telling:
             advice = f"The rows differ in {some(map(table.name, differing))}. {choose(min(telling, key=rank))}"
         else:
-            advice = "No column tells them apart for where=, so remove or correct one."
-        if not table.layout.across and not COUNT.search(table.words(*columns)):
-            advice += f" {LINE_LIST}"
+            advice = "No column tells them apart for where=, so remove or correct one." + table.line_list_hint(columns)
         raise InputError(f"duplicate period {period}, in {places}. {advice}")
     for column in labels:  # Two countries that follow one another share no period.
         if column not in map(table.find, where) and is_group(column) and len(set(map(fold, values(column))) - {""}) > 1:

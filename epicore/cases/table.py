@@ -16,10 +16,8 @@ from epicore.cases import files
 from epicore.cases.layout import COMMENT, SAMPLE_ROWS, Layout, find_layout
 from epicore.cases.numbers import MISSING, is_number, number
 from epicore.cases.periods import is_date
-from epicore.cases.words import CASE_ID, COUNT, KEY, RATE, ROW_NUMBER, TIME, fold, is_prose, name_words, some
+from epicore.cases.words import CASE_ID, COUNT, KEY, RATE, ROW_NUMBER, STEP, TIME, fold, is_prose, name_words, some
 from epicore.errors import InputError, unknown_name
-
-LINE_LIST = "If it is a line list, with a row for each case, give line_list=True."
 
 
 @dataclass(frozen=True)
@@ -91,7 +89,7 @@ class Table:
         near = {
             others[other]
             for label in labels[kept].unique()[:50]
-            for other in get_close_matches(fold(label), others, 5, 0.75)
+            for other in get_close_matches(fold(label), others, 5, 0.7)
             if re.findall(r"\d+", other) == re.findall(r"\d+", label)
         }
         return sorted(label for label in near if taken.isdisjoint(dates(labels == label)))
@@ -99,6 +97,7 @@ class Table:
     def count_column(self, taken: Iterable[int]) -> int:
         """The one column that could hold counts, apart from dates and those `taken` by filters."""
         used = {*taken, *self.clock_columns}
+        times = STEP if self.layout.numbered else TIME
         plain, rates = list[int](), list[int]()
         for column in self.cells.columns.difference(list(used)):
             words = self.words(column)
@@ -107,7 +106,7 @@ class Table:
             row_labels = column == 0 and ROW_NUMBER.fullmatch(words) and len(self.cells.columns) > 2
             if COUNT.fullmatch(words) or (numeric and COUNT.search(words) and not RATE.search(words)):
                 plain.append(column)
-            elif numeric and not (row_labels or KEY.search(words) or TIME.fullmatch(words)):
+            elif numeric and not (row_labels or KEY.search(words) or times.fullmatch(words)):
                 # "Incidence" in whole numbers is often a count.
                 (rates if RATE.search(words) and not all(map(str.isdecimal, cells)) else plain).append(column)
         found = plain or rates
@@ -119,8 +118,13 @@ class Table:
         if found:
             raise InputError(f"the counts could be in any of {some(map(self.name, found))}. Choose with column=.")
         raise InputError(
-            f"none of {some(map(self.name, self.cells))} seems to hold counts. Name one with column=. {LINE_LIST}"
+            f"none of {some(map(self.name, self.cells))} seems to hold counts. Name one with column=."
+            + self.line_list_hint([])
         )
+
+    def line_list_hint(self, columns: list[int]) -> str:
+        counts = self.layout.across or COUNT.search(self.words(*columns))
+        return "" if counts else " If it is a line list, with a row for each case, give line_list=True."
 
 
 def listed(value: object) -> list:
@@ -179,9 +183,10 @@ def read_table(path: Path, encoding: str | None, sheet: str | None, date_columns
             "columns with date_column=), or else a column per month. Serial numbers such as 43831 must be saved as "
             f"dates.{example}"
         )
-    layouts = {key: layout for key, layout in layouts.items() if not layout.numbered} or layouts
-    if workbook and len(layouts) > 1:
-        raise InputError(f"it has tables on the sheets {some(layouts)}. Choose with sheet=.")
+    if workbook:
+        layouts = {key: layout for key, layout in layouts.items() if not layout.numbered} or layouts
+        if len(layouts) > 1:
+            raise InputError(f"it has tables on the sheets {some(layouts)}. Choose with sheet=.")
     key = max(layouts, key=lambda key: (any(layouts[key].names), len(layouts[key].names)))
     return Table(_body(readings[key](), layouts[key], workbook), layouts[key], None if workbook else key)
 

@@ -49,10 +49,10 @@ def save(table, path):
 
 def measure(path):
     start = time.process_time()
-    read_cases(path, {"region": "r0"})
+    read_cases(path, {"region": "r0"}, cumulative=False)
     seconds = time.process_time() - start
     tracemalloc.start()  # A run of its own, since tracing is slow.
-    read_cases(path, {"region": "r0"})
+    read_cases(path, {"region": "r0"}, cumulative=False)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return seconds, peak / 1e6

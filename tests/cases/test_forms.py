@@ -141,18 +141,18 @@ def test_a_column_per_month(tmp_path, headings):
         ["Spain", 2019, *range(13)],
     ]
     text = "".join("".join(f"{'' if cell is None else cell};" for cell in row) + "\n" for row in rows)
-    assert_counts(read_cases(write(tmp_path, text), **FRANCE), "2018-01", "M", counts)
+    assert_counts(read_cases(write(tmp_path, text), **FRANCE, cumulative=False), "2018-01", "M", counts)
 
 
 def test_a_column_per_year(tmp_path):
     text = "Month,2018,2019\n" + "".join(f"{name},{k},{k + 12}\n" for k, name in enumerate(MONTH_NAMES))
-    assert_counts(read_cases(write(tmp_path, text + "Total,66,210\n")), "2018-01", "M", range(24))
+    assert_counts(read_cases(write(tmp_path, text + "Total,66,210\n"), cumulative=False), "2018-01", "M", range(24))
 
 
 def test_a_column_per_week(tmp_path):
     rows = [["year", *(f"W{week}" for week in range(1, 54))], [2019, *range(52), ""], [2020, *range(52, 105)]]
     text = "\n".join(",".join(map(str, row)) for row in rows)
-    assert_counts(read_cases(write(tmp_path, text)), "2018-12-31", "W", range(105))
+    assert_counts(read_cases(write(tmp_path, text), cumulative=False), "2018-12-31", "W", range(105))
 
 
 def test_a_column_per_day(tmp_path):

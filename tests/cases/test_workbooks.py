@@ -10,10 +10,9 @@ from tests.cases.helpers import assert_counts, write_workbook
 ROWS = [["month", "cases"], ["2020-01", 4], ["2020-02", 5]]
 
 
-def edit_sheet(path, old, new):
+def edit_sheet(path, old, new, sheet="xl/worksheets/sheet1.xml"):
     with zipfile.ZipFile(path) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
-    sheet = "xl/worksheets/sheet1.xml"
     members[sheet] = members[sheet].replace(b"<v />", b"<v/>").replace(b"<v></v>", b"<v/>")
     assert old in members[sheet]
     members[sheet] = members[sheet].replace(old, new)
@@ -56,6 +55,14 @@ def test_a_formula_gives_its_saved_result_and_is_never_taken_for_a_gap(tmp_path)
         read_cases(path)
     edit_sheet(path, b"<v/>", b"<v>9</v>")
     assert_counts(read_cases(path), "2020-01", "M", [4, 5, 9])
+
+
+def test_strict_open_xml_is_named(tmp_path):
+    path = write_workbook(tmp_path, Data=ROWS)
+    usual, strict = b"schemas.openxmlformats.org/spreadsheetml/2006", b"purl.oclc.org/ooxml/spreadsheetml"
+    edit_sheet(path, usual, strict, "xl/workbook.xml")
+    with pytest.raises(InputError, match="Strict Open XML"):
+        read_cases(path)
 
 
 def test_wrong_dimensions_hide_no_rows(tmp_path):
