@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 ROUNDING = 1e-11
+UNDERFLOW = 1e-280  # Below this a value may have lost digits.
 LONGEST_RUN = 50_000
 _GONE = 1e-9  # of its own peak: below this, a series that is still falling has died out
 _AT_REST = 1e-9  # a relative change, between one stretch of a run and the next, that counts as none
@@ -87,7 +88,7 @@ def dies_out(series: Series, settle: float) -> Answer:
     """
     for values, stretches in _stretches(series, settle):
         early, middle, late = (float(part.max()) for part in stretches)
-        if late < 1e-290:
+        if late < UNDERFLOW:
             return True
         fall = 1 - late / middle if middle else -1
         # The stretches double, so under a power law the peaks are geometric, and then they extrapolate to 0.
@@ -100,13 +101,19 @@ def dies_out(series: Series, settle: float) -> Answer:
 
 
 def persists(series: Series, settle: float) -> Answer:
-    """Whether the series stays away from 0: its troughs stop falling. One that underflows cannot be told."""
-    for values, (_, middle, late) in _stretches(series, settle):
-        if late.min() < 1e-290:
+    """Whether the series stays away from 0. It does if its troughs stop falling, and not if it falls to nothing.
+
+    Just above a threshold a series falls like 1/n for longer than any run, and in an early trough it may underflow.
+    Neither can be told.
+    """
+    for values, (early, middle, late) in _stretches(series, settle):
+        if early[0] < UNDERFLOW:
             return None
-        if late.min() > middle.min() * (1 - _AT_REST):
-            return Check(True, 1 / (1 + math.log(values.max() / late.min())))
-    return opposite(dies_out(series, settle))
+        if late.min() > max(middle.min() * (1 - _AT_REST), UNDERFLOW):
+            return Check(True, 1 / (1 + math.log(values.max()) - math.log(late.min())))
+        if late.max() < min(_GONE**3 * early.max(), _GONE * middle.max() + UNDERFLOW):
+            return False
+    return None
 
 
 def tends_to(run: Series, limit: Any, settle: float, size: float = 0) -> Answer:

@@ -106,9 +106,10 @@ def test_comparisons_at_the_boundary():
     ("formula", "dies", "stays"),
     [
         (lambda n: 0.99**n, True, False),
-        (lambda n: 0.1**n, True, None),  # underflow
-        (lambda n: 1 / (n + 1), True, False),
-        (lambda n: 1 / np.sqrt(n + 1), True, False),
+        (lambda n: 0.1**n, True, False),
+        (lambda n: 1e-9**n, True, None),  # underflow, before the start is forgotten
+        (lambda n: 1 / (n + 1), True, None),
+        (lambda n: 1 / np.sqrt(n + 1), True, None),
         (lambda n: 0.99**n * (1 + np.sin(n)) + 0.98**n, True, False),
         (lambda n: 1e-6 + 0.9**n, False, True),
         (lambda n: 1e-15 + 0 * n, False, True),

@@ -9,9 +9,8 @@ from epicore.errors import SolverError
 from epicore.papers.chaihao2023.cases import Case
 from epicore.papers.chaihao2023.lemma import partial_sums
 from epicore.papers.chaihao2023.model import transmission
-from epicore.papers.conditions import Answer, at_most, below
+from epicore.papers.conditions import UNDERFLOW, Answer, at_most, below
 
-NO_UNDERFLOW = 1e-280
 _HALVES = 0.5 ** np.arange(1, 100)
 
 
@@ -59,19 +58,19 @@ class Proof:
 
     def I_grows(self) -> Answer:
         _, after, least = self._after_quiet()
-        return at_most(self.kappa * least[least > NO_UNDERFLOW], after[least > NO_UNDERFLOW])
+        return at_most(self.kappa * least[least > UNDERFLOW], after[least > UNDERFLOW])
 
     def I_passes(self) -> Answer:
         """A run that is still climbing, or has had no time to start, cannot be told."""
         I = self.case.late()[1]
         first, second = (half.min() for half in np.array_split(I, 2))
-        unfinished = second > first * (1 + 1e-9) or second < NO_UNDERFLOW or 2 * self.wait > len(I)
+        unfinished = second > first * (1 + 1e-9) or second < UNDERFLOW or 2 * self.wait > len(I)
         return None if unfinished and I.max() <= self.nu else below(self.nu, I.max())
 
     def I_keeps_floor(self) -> Answer:
         I = self.case.infectious()[self.case.calm + self.m :]
-        return at_most(self.floor_I, I[np.maximum.accumulate(I) >= self.nu]) if self.floor_I > NO_UNDERFLOW else None
+        return at_most(self.floor_I, I[np.maximum.accumulate(I) >= self.nu]) if self.floor_I > UNDERFLOW else None
 
     def R_follows_I(self) -> Answer:
         _, I, R = self.case.late()
-        return at_most(self.R_per_I * I.min(), R[-self.case.period :]) if I.min() > NO_UNDERFLOW else None
+        return at_most(self.R_per_I * I.min(), R[-self.case.period :]) if I.min() > UNDERFLOW else None

@@ -9,8 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from epicore.papers.chaihao2023 import lemma
 from epicore.papers.chaihao2023.cases import LEAVING, MODELS, STAYING, Case, table
 from epicore.papers.chaihao2023.model import least_recovery, recovery_limits
-from epicore.papers.chaihao2023.proof import NO_UNDERFLOW, Proof
-from epicore.papers.conditions import Answer, all_of, at_most, below, dies_out, equal, persists
+from epicore.papers.chaihao2023.proof import Proof
+from epicore.papers.conditions import UNDERFLOW, Answer, all_of, at_most, below, dies_out, equal, persists
 from epicore.papers.families import Choice, Family, Several, Span
 from epicore.papers.ledger import Cause
 from epicore.papers.trials import Condition, Repair, Theorem
@@ -39,14 +39,7 @@ def _dies(case: Case) -> Answer:
 
 
 def _stays(case: Case) -> Answer:
-    """A failure counts only if I is gone, and went after the start was forgotten.
-
-    Just above a threshold I falls like 1/n for longer than any run, and in an early trough it may underflow.
-    """
-    if stays := persists(lambda steps: case.run(steps)[1:].min(axis=1), case.settle):
-        return stays
-    falls = _dies(case) and case.late()[1, 0] > NO_UNDERFLOW
-    return False if falls and case.infectious(64 * case.settle)[-case.period :].max() < 1e-30 else None
+    return persists(lambda steps: case.run(steps).min(axis=1), case.settle)
 
 
 def _permanent(case: Case) -> Answer:
@@ -60,11 +53,11 @@ def _permanent(case: Case) -> Answer:
 
     def climbs(start: Case) -> Answer:
         return dies_out(
-            lambda steps: np.log(floors / start.run(steps).clip(NO_UNDERFLOW)).max(axis=1).clip(0), case.settle
+            lambda steps: np.log(floors / start.run(steps).clip(UNDERFLOW)).max(axis=1).clip(0), case.settle
         )
 
     trace = case.starting(S=case.cycle[0], I=floors[1] / 1000, R=0)
-    lost = trace.infectious().min() < NO_UNDERFLOW
+    lost = trace.infectious().min() < UNDERFLOW
     return all_of(stays, _bounded(case), climbs(case), None if lost else climbs(trace))
 
 
@@ -80,7 +73,7 @@ def _shrinks(case: Case, power: int = 1) -> Answer:
     removal = case.params["h"] * (case["mu2"].min() + min(case.params["k0"], case.params["k1"]))
     kappa, I, window = (1 + case.R0() * removal) / (1 + removal), case.late()[1], len(case.params["p"])
     peaks = sliding_window_view(I[:-1], window).max(axis=1)
-    return at_most(I[window:][peaks > NO_UNDERFLOW], kappa**power * peaks[peaks > NO_UNDERFLOW])
+    return at_most(I[window:][peaks > UNDERFLOW], kappa**power * peaks[peaks > UNDERFLOW])
 
 
 def _is_threshold(case: Case) -> Answer:

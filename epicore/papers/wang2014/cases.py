@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import epicore as ec
-from epicore.papers.conditions import Answer, at_most, tends_to
+from epicore.papers.conditions import UNDERFLOW, Answer, at_most, tends_to
 from epicore.papers.families import Family, Span
 from epicore.papers.wang2014.formulas import Formulas, State
 from epicore.papers.wang2014.model import FAMILY
@@ -54,7 +54,7 @@ class Case:
     def logs(self, steps: int) -> np.ndarray:
         """ln(x/x*) for each state, which shows the growth of the faintest trace. Unknown after an underflow."""
         shares = self.run(steps + 1)[1:] / list(self.star.values())
-        return np.log(np.where(shares > 1e-280, shares, np.nan))
+        return np.log(np.where(shares > UNDERFLOW, shares, np.nan))
 
     @cached_property
     def reaches_E0(self) -> Answer:
