@@ -3,15 +3,18 @@
 import json
 import math
 import re
+import warnings
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from epiweeks import Week
 
 from epicore.analysis.fit import Fit
 from epicore.analysis.likelihood import Likelihood
+from epicore.cases import read_cases
 from epicore.errors import InputError
 from epicore.model.model import Model
 from epicore.papers.mateus2018 import measles
@@ -33,6 +36,7 @@ FLOOR = 0.5  # cases; a forecast of zero or less would make any case impossible,
 _FEWEST, _ENOUGH = 6, 12  # counts to fit: one more than a one-step fit has estimates, and the least kept by default
 _MONTHS = {"D": 12 / 365.25, "W": 84 / 365.25, "M": 1.0, "Q": 3.0}
 _READING = ("where", "column", "freq", "date_column", "dayfirst", "decimal", "missing", "encoding", "sheet")
+_KINDS = ("cumulative", "weeks", "line_list")
 
 # The parameters of the notebook that fits a reader's own counts.
 SETTINGS = {
@@ -43,9 +47,13 @@ SETTINGS = {
     **{name: Setting("a date", "text") for name in ("start", "end", "until")},
     **{name: Setting("an argument of read_cases", "text") for name in _READING},
 }
+# A notebook must have every parameter of its settings, and a reader's copy may lack these.
+ALL_SETTINGS = SETTINGS | {name: Setting("an argument of read_cases", "text") for name in _KINDS}
 
 
 def months_per_step(cases: pd.Series) -> float:
+    if not isinstance(cases.index, pd.PeriodIndex):
+        raise InputError("a season needs dates, and these counts have numbered times. Fit them with `epicore.fit`.")
     if cases.index.freqstr[0] not in _MONTHS:
         raise InputError("yearly counts show no season. Give counts by day, week, month or quarter.")
     return _MONTHS[cases.index.freqstr[0]]
@@ -58,7 +66,7 @@ def as_text(value: Any) -> str | None:
 
 def reading_options(values: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `read_cases`, from a notebook's text parameters."""
-    options = {name: values[name] for name in _READING if values[name]}
+    options = {name: values[name] for name in _READING + _KINDS if values.get(name)}
     if options and not values["file"]:
         raise InputError(f"{next(iter(options))} says how to read a file, but no file is given.")
     for name, text in options.items():
@@ -72,9 +80,25 @@ def reading_options(values: Mapping[str, Any]) -> dict[str, Any]:
             options[name] = {column.strip(): value.strip() for column, sign, value in pairs if sign}
             if len(options[name]) < len(pairs):
                 raise InputError(f"where must name each column once, as in 'Region=Bayern; Age=00+', not {text!r}.")
-        elif name == "dayfirst":
+        elif name in ("dayfirst", "cumulative", "line_list"):
             options[name] = {"true": True, "false": False}.get(text.lower(), text)
     return options
+
+
+def read(values: Mapping[str, Any]) -> tuple[pd.Series, list[str]]:
+    """The counts that a notebook's parameters name, and the doubts about them. Running totals must be declared."""
+    options = reading_options(values)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        cases = read_cases(values["file"], **options) if values["file"] else measles.counts()
+    doubts = [str(warning.message) for warning in caught]
+    if any("looks cumulative" in doubt for doubt in doubts):
+        raise InputError(
+            f"{values['file']} looks cumulative. Give -p cumulative True if it holds running totals, "
+            "or -p cumulative False if it holds new cases."
+        )
+    if (cases < 0).any():
+        doubts.append("No count can be negative, so the fits skip those periods.")
+    return cases.mask(cases < 0), doubts
 
 
 def window(cases: pd.Series, start: str | None, end: str | None, until: str | None) -> tuple[pd.Series, pd.Series]:
@@ -103,6 +127,8 @@ def _period(name: str, text: str, cases: pd.Series, side: str) -> pd.Period:
     if not re.fullmatch(r"\d{4}(-\d\d(-\d\d)?|-?Q[1-4]|-W\d\d)?", text):
         raise InputError(f"{name} must be written like 2016, 2016-12, 2016-12-31 or 2016-W52, not {text!r}.")
     try:
+        if "W" in text and cases.index.freqstr == "W-SAT":  # The series has MMWR weeks.
+            return pd.Period(Week.fromstring(text).enddate(), "W-SAT")
         span = pd.Period(date.fromisoformat(text), "W") if "W" in text else pd.Period(text)
     except ValueError:
         raise InputError(f"{name} is {text!r}, which is not in the calendar.") from None
@@ -110,7 +136,7 @@ def _period(name: str, text: str, cases: pd.Series, side: str) -> pd.Period:
 
 
 def label(period: pd.Period) -> str:
-    return period.start_time.strftime("%G-W%V") if period.freqstr[0] == "W" else str(period)
+    return period.start_time.strftime("%G-W%V") if period.freqstr == "W-SUN" else str(period)
 
 
 def setting_for(cases: pd.Series, population: float, gamma: float) -> tuple[dict, dict, dict]:
