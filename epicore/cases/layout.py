@@ -123,14 +123,10 @@ def _layout(names: list[str], header: int, body: list[list[str]], named: Sequenc
             continue
         if not named and COUNT.search(words) and holds(column, is_number):  # "Cases this week"
             continue
-        # Numbers under "date" are a spreadsheet's serial numbers.
-        if (
-            (len(named) == 1 or STEP.fullmatch(words))
-            and not re.search("date|datum", words)
-            and holds(column, is_number)
-        ):
+        timed = (len(named) == 1 or STEP.fullmatch(words)) and holds(column, is_number)
+        if timed and not re.search("date|datum", words):  # Those are a spreadsheet's serial numbers.
             steps.append(column)
-        if column in steps and any(_DECIMAL_YEAR.fullmatch(row[column]) for row in body if column < len(row)):
+        if timed and any(_DECIMAL_YEAR.fullmatch(row[column]) for row in body if column < len(row)):
             decimal_years.append(column)
         elif part == "year" and holds(column, _is_year):
             parts.setdefault("year", column)

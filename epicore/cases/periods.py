@@ -174,7 +174,8 @@ def to_periods(spans: dict[str, Span], name: str, place: Place, freq: str | None
     if freq is None:
         raise InputError(
             f"its dates, from {texts[0]!r} in {place(texts[0])}, are far apart and uneven. "
-            "Say what each stands for with freq='D', freq='W' or freq='M'."
+            "If their periods differ in length, save those of one length on their own. "
+            "Only if all are alike, say what they are with freq='D', freq='W' or freq='M'."
         )
     if freq == "W":
         starts, ends = START.search(name), END.search(name)

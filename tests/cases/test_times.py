@@ -99,11 +99,11 @@ def test_steps_give_an_integer_index(tmp_path, text):
 
 
 @pytest.mark.parametrize("parts", [12, 13, 24, 26, 52])
-@pytest.mark.parametrize(("year", "digits"), [(1960, 2), (1960, 6), (44, 8)])
-def test_decimal_years_are_consecutive(tmp_path, parts, year, digits):
+@pytest.mark.parametrize(("name", "year", "digits"), [("time", 1960, 2), ("date", 1960, 6), ("year", 44, 8)])
+def test_decimal_years_are_consecutive(tmp_path, parts, name, year, digits):
     times = year + np.arange(60) / parts
     rows = [f"{time:.{digits}f},{2000 + k % 3}" for k, time in enumerate(times) if k != 7]
-    series = read_cases(write(tmp_path, "\n".join(["time,cases", *rows])))
+    series = read_cases(write(tmp_path, "\n".join([f"{name},cases", *rows])))
     np.testing.assert_allclose(series.index, times, rtol=1e-14)
     np.testing.assert_array_equal(series, [np.nan if k == 7 else 2000 + k % 3 for k in range(60)])
 
