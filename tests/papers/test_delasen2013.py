@@ -1,6 +1,5 @@
 import math
 import random
-from dataclasses import replace
 
 import mpmath
 import numpy as np
@@ -8,12 +7,9 @@ import pytest
 
 import epicore as ec
 from epicore.papers import delasen2013 as paper
-from epicore.papers.delasen2013 import band, equilibria, growth
-from epicore.papers.delasen2013.general import Instance
-from epicore.papers.delasen2013.trials import trials
+from epicore.papers.delasen2013.cases import Map, Orbit
 
 EXAMPLES = paper.PAPER.examples
-STATEMENTS = {statement.number: statement for module in (equilibria, band, growth) for statement in module.STATEMENTS}
 
 
 def run(name, steps=None, **changes):
@@ -85,12 +81,14 @@ def test_general_maps_follow_the_printed_equation(seed):
     k, q = rng.choice([(1, 1), (2, 3)])
     f0, f1, f2, m0, m1, g0, g1 = (rng.uniform(0, 0.2) for _ in range(7))
     A, theta = rng.uniform(1.5, 3), rng.uniform(0.7, 1)
-    case = Instance(f0, f1, f2, m0, m1, g0, g1, A, theta, k, q, x0=0.3, older=0.7)
+    case = Orbit(f0, f1, f2, m0, m1, g0, g1, A, theta, k, q, x0=0.3, older=0.7)
     M, G = (lambda x: m0 + m1 * np.mean(x[-q:])), (lambda x: g0 + g1 * np.mean(x[-q:]))
     x = plain_general(lambda u: f0 + f1 * u + f2 * u * u, M, G, A, theta, k, case.history, 30)
-    np.testing.assert_allclose(case.orbit, x, rtol=1e-10)
-    pasts = [[*case.history[:-1], *x[: n + 1]] for n in range(30)]
-    np.testing.assert_allclose(case.escapes, [M(past) * math.exp(-A * G(past)) for past in pasts], rtol=1e-10)
+    np.testing.assert_allclose([case.run(30), case.values[0, :31]], [x, x], rtol=1e-10)
+    pasts = [[*case.history[:-1], *x[: n + 1]] for n in case.steps.n[:30]]
+    escapes = [M(past) * math.exp(-A * G(past)) for past in pasts]
+    totals = [sum(f0 + f1 * u + f2 * u * u for u in past[-k:]) for past in pasts]
+    np.testing.assert_allclose([case.steps.escape[:30], case.steps.total[:30]], [escapes, totals], rtol=1e-10)
 
     history = [rng.uniform(0, 0.05) for _ in range(8)]
     x = plain_general(lambda u: u, lambda x: 1, lambda x: x[-1], A, theta, 8, history, 40)
@@ -99,10 +97,10 @@ def test_general_maps_follow_the_printed_equation(seed):
 
 
 def test_the_slopes_that_the_hypotheses_use_match_finite_differences():
-    case, x = Instance(0.1, 0.2, 0.05, 0.3, 0.4, 0.1, 0.6, A=1.3, k=2), np.linspace(0.1, 1, 7)
+    case, x = Map(0.1, 0.2, 0.05, 0.3, 0.4, 0.1, 0.6, A=1.3, k=2, s=0.7), np.linspace(0.1, 1, 7)
     slope = (case.g(x + 1e-6) - case.g(x - 1e-6)) / 2e-6
-    np.testing.assert_allclose(case.slope(x), slope, rtol=1e-7)
-    np.testing.assert_allclose(-case.epsilon(x) * case.susceptible(x) * np.exp(-1.3 * (0.1 + 0.6 * x)), slope, 1e-7)
+    total, _, decay = case.parts(x)
+    np.testing.assert_allclose(np.subtract(*case.slopes_at(x)) * (1 - total) * decay, slope, rtol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -151,9 +149,8 @@ def test_only_the_factored_form_has_a_false_equilibrium():
 
 def test_the_worked_instances_behave_as_they_are_named():
     assert (np.diff(run("decreasing")["x"]) < 0).all()
-    assert STATEMENTS["3.5(i)"].test(Instance(f1=1, m0=1, g1=1, A=0.8, k=8, x0=0.01))
-    assert STATEMENTS["4.2(i)"].test(Instance(f0=1, f1=4, m0=1.5, theta=0.51))
-    assert STATEMENTS["4.2(i)"].test(Instance(f0=1, f1=4, m0=1.5, theta=0.49)) is None
+    assert paper.Band(a=0.6, b=0.9, nu=0.15, mu=0.15, delta=0.15, omega=0.15, A=0.5).condition()
+    assert not paper.Band(a=0.85, b=0.9, nu=0.15, mu=0.15, delta=0.15, omega=0.15, A=0.5).condition()
     assert np.ptp(run("oscillating", 5000)["x"][-50:]) > 0.1
     assert run("culled")["x"].iloc[-1] < 1e-10
 
@@ -166,13 +163,6 @@ def test_values_outside_the_domain_are_refused_by_name(overrides, name):
         paper.PAPER.examples_with(overrides)
 
 
-@pytest.mark.parametrize("number", [number for number, statement in STATEMENTS.items() if statement.counterexample])
-def test_each_counterexample_meets_the_hypotheses_and_breaks_the_conclusion(number):
-    statement = STATEMENTS[number]
-    result = statement.test(statement.counterexample)
-    assert result is not None and not result
-
-
 def test_counterexamples_do_what_hand_calculation_says():
     orbits = {number: case.run(30) for number, case in paper.COUNTEREXAMPLES.items()}
     assert orbits["3.3(i)"][:4].tolist() == [0.25, 0.75, 0.25, 0.75]
@@ -180,41 +170,33 @@ def test_counterexamples_do_what_hand_calculation_says():
     assert orbits["3.4(ii)"][-1] == pytest.approx(2 / 3)
     assert orbits["3.5(i)"][:4].tolist() == [0.5, 2, 5, 11]
     assert orbits["3.5(ii)"][-1] == pytest.approx(10 / 21)
+    assert orbits["4.2(i)"][[0, 1, 2, -1]].tolist() == [0.5, 0.75, 0.9375, 1]
+    assert str(paper.COUNTEREXAMPLES["4.2(i)"]) == "F = 1 + x, M = 3 − x, G = 0"
     assert not orbits["4.2(ii)"][1:].any()
 
 
-@pytest.mark.parametrize("number", [number for number, statement in STATEMENTS.items() if statement.repair])
-def test_each_repaired_statement_holds(number):
-    repair = STATEMENTS[number].repair
-    met = [result for result in trials(repair.test, repair.draw) if result is not None]
-    assert len(met) == 200 and all(met)
-
-
-def test_the_conclusions_can_fail():
-    slow = Instance(f1=-1.9, m0=0.5, x0=0.1)  # rises towards 10
-    assert (np.diff(slow.orbit) > 0).all() and not growth.grows(slow)
-    assert growth.grows(replace(slow, f1=-2)) and not growth.vanishes(slow)
-    assert not band.Band(a=0.85, b=0.9, nu=0.15, mu=0.15, delta=0.15, omega=0.15, A=0.5).confines()
-
-
-DIFFERS = """figure-1-extinction g-prime-first-line factored-first-line theorem-2.1-ii-end theorem-2.1-iv-converse
-theorem-2.3-c theorem-2.4-i theorem-2.4-iii theorem-2.4-iv theorem-2.5-i theorem-2.7 theorem-3.1-ii theorem-3.3-i
-theorem-3.4-i theorem-3.4-ii theorem-3.5-i theorem-3.5-ii theorem-3.6-v-viii theorem-4.2-ii"""
-UNCHECKED = "theorem-3.3-ii theorem-3.6-i-iv"
+DIFFERS = {
+    "conclusion": """theorem-2.1-iv-converse theorem-2.3-c theorem-2.4-i theorem-2.4-iii theorem-2.4-iv theorem-2.7
+    theorem-2.7-iii theorem-3.3-i theorem-3.4-i theorem-3.4-ii theorem-3.5-i theorem-3.5-ii theorem-3.5-i-non-strict
+    theorem-3.5-ii-non-strict theorem-3.6-ii theorem-3.6-v-viii theorem-3.6-v-viii-limit theorem-4.2-i
+    theorem-4.2-ii-proof""",
+    "slip": """figure-1-extinction g-prime-first-line factored-first-line theorem-2.1-ii-end theorem-3.1-ii
+    theorem-4.2-ii""",
+}
+UNCHECKED = "theorem-2.4-ii theorem-2.5-i theorem-2.5-ii theorem-3.3-ii theorem-3.6-i-iv"
 REPRODUCED = """death-rate figure-1-trend figure-2-extinction figure-2-trend figure-3-extinction figure-3-trend
 figure-4-cycle figure-4-phases figure-5-range figure-5-minimum example-1 example-2 m-prime g-prime example-1-m-prime
 example-2-formulas population reduced-step factored-step theorem-2.1-i theorem-2.1-ii-iii theorem-2.1-iv-if
-theorem-2.3-a-b theorem-2.4-ii theorem-2.5-ii theorem-3.1-i theorem-4.1-i theorem-4.1-ii
-theorem-4.1-iii theorem-4.2-i"""
+theorem-2.3-a-b theorem-2.3-end theorem-3.1-i theorem-4.1-i theorem-4.1-ii theorem-4.1-iii"""
 
 
 def test_every_verdict():
-    claims = list(paper.PAPER.claims({}))
-    groups = {"differs": DIFFERS, "unchecked": UNCHECKED, "reproduced": REPRODUCED}
-    expected = [(id, verdict) for verdict, ids in groups.items() for id in ids.split()]
-    assert sorted((claim.id, claim.verdict) for claim in claims) == sorted(expected)
-    assert all(claim.note for claim in claims if claim.verdict != "reproduced")
-    assert [claim.id for claim in claims if claim.headline] == ["figure-1-extinction", "theorem-3.4-i"]
+    claims = {claim.id: claim for claim in paper.PAPER.claims({})}
+    groups = {**DIFFERS, "unchecked": UNCHECKED, "reproduced": REPRODUCED}
+    found = {id: claim.cause.grade if claim.cause else claim.verdict for id, claim in claims.items()}
+    assert found == {id: verdict for verdict, ids in groups.items() for id in ids.split()}
+    assert "Below 0.001 it persisted at 0 of 50" in claims["figure-1-extinction"].note
+    assert "vanish at the turn: for k = 1" in claims["theorem-2.5-i"].note
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,10 @@
 """De la Sen and Alonso-Quesada (2013): a scalar epidemic map with memory, and an SIS model that takes its form."""
 
+from epicore.papers.delasen2013.algebra import as_powers
 from epicore.papers.delasen2013.band import Band
 from epicore.papers.delasen2013.claims import claims
-from epicore.papers.delasen2013.formulas import PRINTED, as_powers
-from epicore.papers.delasen2013.general import FAMILY, Instance, general_map
-from epicore.papers.delasen2013.growth import COUNTEREXAMPLES
+from epicore.papers.delasen2013.formulas import PRINTED
+from epicore.papers.delasen2013.general import COUNTEREXAMPLES, FAMILY, Instance, general_map
 from epicore.papers.delasen2013.model import (
     EXAMPLES,
     FACTORED,

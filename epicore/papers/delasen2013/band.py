@@ -1,17 +1,19 @@
 """Theorem 3.1: when the solutions of the general map stay in an interval."""
 
 import math
-import random
 from dataclasses import dataclass
 from typing import Any
 
-from epicore.papers.delasen2013.general import Instance
-from epicore.papers.delasen2013.trials import Draw, Statement, implies, opening, pick
+from epicore.papers.conditions import Answer, at_most
+from epicore.papers.delasen2013 import causes
+from epicore.papers.delasen2013.cases import Case, Map, theorem
+from epicore.papers.families import Choice, Family, Several, Span
+from epicore.papers.trials import Repair
 
 
 @dataclass(frozen=True)
-class Band:
-    """The data of Theorem 3.1 for k = q = 1: a ≤ x ≤ b, νx ≤ F ≤ μx and δx ≤ M ≤ ωx, with G = x."""
+class Band(Case):
+    """The data of Theorem 3.1: a ≤ x ≤ b, a ≤ G ≤ b, νx ≤ F ≤ μx and δx ≤ M ≤ ωx. ν and μ are sums over k steps."""
 
     a: float
     b: float
@@ -20,62 +22,80 @@ class Band:
     delta: float
     omega: float
     A: float
-    place: float = 0.5  # of F, M and the start, between their bounds
+    place: Any = (0.5, 0.5, 0.5)  # of ΣF, M and G, between the least and the most that those bounds allow
 
     def __str__(self) -> str:
-        bounds = f"ν = {self.nu}, μ = {self.mu}, δ = {self.delta}, ω = {self.omega}"
-        return f"a = {self.a}, b = {self.b}, {bounds}, A = {self.A}"
+        return "k = 1, " + ", ".join(f"{name} = {x:g}" for name, x in zip("abνμδωA", self.data, strict=True))
 
     @property
-    def instance(self) -> Instance:
-        pairs = ((self.nu, self.mu), (self.delta, self.omega), (self.a, self.b))
-        f1, m1, x0 = (low + self.place * (high - low) for low, high in pairs)
-        return Instance(f1=f1, m1=m1, g1=1, A=self.A, x0=x0)
+    def data(self) -> tuple[float, ...]:
+        return self.a, self.b, self.nu, self.mu, self.delta, self.omega, self.A
+
+    @property
+    def rational(self) -> bool:
+        return super().rational and not self.A
+
+    def _scaled(self, low: float, high: float) -> tuple[float, float]:
+        a, b, nu, mu, _, _, A = self.data
+        return low * (math.exp(A * b) if A else 1) / (a * a * nu), high * (math.exp(A * a) if A else 1) / (b * b * mu)
+
+    def coupled(self) -> tuple[float, float]:
+        """The bounds of (3.1)."""
+        a, b, nu, mu, delta, omega, A = self.data
+        most, least = (omega * math.exp(-A * a), delta * math.exp(-A * b)) if A else (omega, delta)
+        return self._scaled(a + b * (most + mu) - 1, b + a * (least + nu) - 1)
+
+    def uncoupled(self, printed: bool) -> Answer:
+        """The condition of part (ii), as printed or as the proof derives it."""
+        a, b, nu, mu = self.data[:4]
+        if printed:
+            low, high = 1 / nu + b * (mu - 1) / (a * nu), 1 / mu + a * (nu - 1) / (b * mu)
+        else:
+            low, high = 1 / mu + (a * nu - 1) / (b * mu), 1 / nu + (b * mu - 1) / (a * nu)
+        divisor = 1 - 1 / (a * b * nu * mu)
+        if abs(divisor) < 1e-6:
+            return None
+        return self.within(*self._scaled((a - 1 + b * mu + low) / divisor, (b - 1 + a * nu + high) / divisor))
+
+    def within(self, low: float, high: float) -> Answer:
+        return self.at_most([low, self.omega], [self.delta, high])
 
     def condition(self) -> bool:
         """Inequality (3.1)."""
-        a, b, nu, mu, A = self.a, self.b, self.nu, self.mu, self.A
-        low = math.exp(A * b) / (a * a * nu) * (a + b * (self.omega * math.exp(-A * a) + mu) - 1)
-        high = math.exp(A * a) / (b * b * mu) * (b + a * (self.delta * math.exp(-A * b) + nu) - 1)
-        return low <= self.delta <= self.omega <= high
+        return bool(self.within(*self.coupled()))
 
-    def shortcut(self) -> bool:
-        """The condition of part (ii)."""
-        a, b, nu, mu, A = self.a, self.b, self.nu, self.mu, self.A
-        factor = 1 / (1 - 1 / (a * b * nu * mu))
-        low = factor * math.exp(A * b) / (a * a * nu) * (a - 1 + b * mu + 1 / nu + b * (mu - 1) / (a * nu))
-        high = factor * math.exp(A * a) / (b * b * mu) * (b - 1 + a * nu + 1 / mu + a * (nu - 1) / (b * mu))
-        return low <= self.delta <= self.omega <= high
-
-    def confines(self) -> bool:
-        x = self.instance.orbit
-        return bool(self.a <= x.min() and x.max() <= self.b)
+    def confines(self) -> Answer:
+        """Whether the next x is in [a, b]. By induction, one step from any values that the bounds allow is enough."""
+        a, b, nu, mu, delta, omega, A = self.data
+        bounds = ((nu * a, mu * b), (delta * a, omega * b), (a, b))
+        F, M, G = (low + place * (high - low) for place, (low, high) in zip(self.place, bounds, strict=True))
+        after = Map(f0=F, m0=M, g0=G, A=A).simulate(a, 1)[0, 1]
+        return at_most([a, after], [after, b])
 
 
-def _bands(a: Any, width: Any, nu: Any, spread: Any, delta: Any) -> Draw:
-    def draw(rng: random.Random) -> Band:
-        low, least_f, least_m = (pick(rng, choice) for choice in (a, nu, delta))
-        bounds = (least_f, least_f * pick(rng, spread), least_m, least_m * pick(rng, spread))
-        return Band(low, low + pick(rng, width), *bounds, pick(rng, (0, 1)), rng.random())
-
-    return draw
+def _ordered(x: tuple, F: tuple, M: tuple, **rest: Any) -> Band:
+    return Band(min(x), max(x), min(F), max(F), min(M), max(M), **rest)
 
 
-STATEMENTS = (
-    Statement(
+_SLOPES, _PLACES = Several(Span(0.01, 1), 1, 2), Several(Choice(0.0, 1.0, 0.5), 3)
+_BANDS = Family(_ordered, A=Span(0, 2), x=Several(Span(0.2, 1.2), 2), F=_SLOPES, M=_SLOPES, place=_PLACES)
+
+THEOREMS = (
+    theorem(
         "3.1(i)",
         "a solution that starts in [a, b] stays there if (3.1) holds",
-        implies(Band.condition, Band.confines),
-        _bands(a=(0.3, 0.9), width=(0.02, 0.4), nu=(0.01, 0.4), spread=(1, 1.3), delta=(0.01, 0.4)),
-        note="Tried with k = q = 1.",
+        _BANDS,
+        {"(3.1)": lambda c: c.within(*c.coupled())},
+        Band.confines,
     ),
-    Statement(
+    theorem(
         "3.1(ii)",
-        "a condition in which δ and ω are uncoupled implies (3.1)",
-        implies(Band.shortcut, Band.condition),
-        _bands(a=(0.05, 0.3), width=(0, 0.2), nu=(0.1, 3), spread=(1, 3), delta=(0, 0.2)),
-        Band(a=0.1, b=0.2, nu=1, mu=2, delta=0.1, omega=0.1, A=0),
-        lambda band: opening(band.instance),
-        cause="The proof divides by 1 − 1/(abνμ), which can be negative. Part (i) is unaffected.",
+        "bounds on δ and ω that do not involve each other imply (3.1)",
+        _BANDS.but(x=Several(Span(0.1, 20), 2), F=Several(Span(0.01, 3), 1, 2)),
+        {"those bounds": lambda c: c.uncoupled(printed=True)},
+        lambda c: c.within(*c.coupled()),
+        show=lambda c: "(3.1) asks for {:.4g} ≤ δ and ω ≤ {:.4g}".format(*c.coupled()).replace("-", "−"),
+        cause=causes.EXCHANGED,
+        repair=Repair("With the proof's bounds", {"those bounds": lambda c: c.uncoupled(printed=False)}, family=_BANDS),
     ),
 )

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epicore.engine.simulate import simulate
-from epicore.papers.delasen2013 import band, equilibria, formulas, growth
-from epicore.papers.delasen2013.general import Instance
+from epicore.papers.conditions import dies_out
+from epicore.papers.delasen2013 import algebra, causes
+from epicore.papers.delasen2013.equilibria import VANISHING
 from epicore.papers.delasen2013.model import (
     EXAMPLES,
     FIGURES,
@@ -20,8 +21,8 @@ from epicore.papers.delasen2013.model import (
     limiting_share,
     switch_days,
 )
-from epicore.papers.delasen2013.trials import instances, trials
-from epicore.papers.ledger import Claim, number, outcome, theorem
+from epicore.papers.delasen2013.theorems import THEOREMS
+from epicore.papers.ledger import Claim, number, outcome, unchecked
 from epicore.papers.paper import Example, Overrides
 
 _SYMBOLS = {"p": "p", "alpha": "α", "beta": "β"}
@@ -32,36 +33,55 @@ def claims(overrides: Overrides) -> Iterator[Claim]:
     examples = {name: example.overridden(overrides) for name, example in EXAMPLES.items()}
     yield from _constant_probability(examples)
     yield from _feedback(examples["feedback"])
-    yield from _examples_2_6()
-    yield from formulas.claims()
-    theorems = [statement.claim() for module in (equilibria, band, growth) for statement in module.STATEMENTS]
-    yield from sorted([*theorems, equilibria.flat_beyond_a_zero()], key=lambda claim: claim.where.partition("(")[0])
+    yield from algebra.claims()
+    yield from sorted(_theorems(), key=lambda claim: claim.where.split()[1][:3])
 
 
-def _last(example: Example, **changes: float) -> float:
-    return float(simulate(example.model, {**example.params, **changes}, example.initial, _LONG_RUN)["y"].iloc[-1])
+def _theorems() -> Iterator[Claim]:
+    for theorem in THEOREMS:
+        claim = theorem.claim()
+        if theorem.id == "theorem-2.5-i":
+            # What happens to a statement that the authors did not print is a remark, and no verdict on them.
+            relaxed = replace(theorem, repair=VANISHING).repaired().claim()
+            claim = replace(claim, note=f"{claim.note} {VANISHING.change}: {relaxed.computed}.")
+        yield claim
+    yield unchecked(
+        "theorem-3.6-i-iv",
+        "Theorem 3.6(i), (iii), (iv)",
+        "small solutions fall and rise strictly by turns if the conditions of Theorems 3.3 and 3.4 take turns",
+        "No positive start qualifies. Its bound has the sign of 1 − Σμ₀ in (i), where a rise needs Σμ₀ ≥ 1, and of"
+        " Σν₀ − 1 in (iii) and (iv), where a fall needs Σν₀ < 1.",
+    )
+
+
+def _shares(example: Example, changes: Mapping[str, float], steps: int) -> np.ndarray:
+    return simulate(example.model, {**example.params, **changes}, example.initial, steps).to_numpy()[:, 0]
+
+
+def _persisting(example: Example, name: str, low: float, high: float) -> int:
+    """At how many of 50 values between low and high the infection is seen not to die out."""
+    fates = (dies_out(partial(_shares, example, {name: x}), 200) for x in np.linspace(low, high, 52)[1:-1])
+    return sum(fate is not None and not fate for fate in fates)
 
 
 def _constant_probability(examples: Mapping[str, Example]) -> Iterator[Claim]:
     middle = examples["middle"]
     yield number("death-rate", "Section 5.2, μ = 1/70 a year, per day", "3.9139e-5", 1 / (70 * 365))
     critical = critical_values(middle.params)
-    ranges = {
-        "1": ("p < 0.01", np.linspace(0, 0.01, 52)),
-        "2": ("α < 10", np.linspace(0, 10, 52)),
-        "3": ("β > 0.1", np.linspace(0.1, 1, 52)),
-    }
+    ranges = {"1": ("p < 0.01", 0, 0.01), "2": ("α < 10", 0, 10), "3": ("β > 0.1", 0.1, 1)}
+    meant = f"Below 0.001 it persisted at {_persisting(middle, 'p', 0, 0.001)} of 50 values."
     for figure, (name, curves) in FIGURES.items():
-        symbol, (condition, values) = _SYMBOLS[name], ranges[figure]
-        survivors = sum(_last(middle, **{name: value}) > 1e-9 for value in values[1:-1])
-        low, *_, high = ends = [_last(examples[curve]) for curve in curves]
+        symbol, (condition, *bounds) = _SYMBOLS[name], ranges[figure]
+        survivors = _persisting(middle, name, *bounds)
+        low, *_, high = ends = [_shares(examples[curve], {}, _LONG_RUN)[-1] for curve in curves]
         yield outcome(
             f"figure-{figure}-extinction",
             f"Section 5.2, Figure {figure}",
             f"the infection disappears if {condition}",
             f"R₀ = 1 at {symbol} = {critical[name]:.5g}; it persisted at {survivors} of 50 values in that range",
             not survivors,
-            **(_misplaced_point(middle) if name == "p" else {}),
+            if_differs=meant if name == "p" else "",
+            cause=causes.DECIMAL if name == "p" else None,
         )
         limits = [limiting_share(examples[curve].params) for curve in curves]
         direction = -1 if name == "beta" else 1
@@ -74,15 +94,6 @@ def _constant_probability(examples: Mapping[str, Example]) -> Iterator[Claim]:
             and abs(high - low) > 1e-9
             and np.allclose(ends, limits, atol=1e-6),
         )
-
-
-def _misplaced_point(middle: Example) -> dict[str, Any]:
-    return {
-        "if_differs": f"Probably a misprint of 0.001, where y is {_last(middle, p=0.001):.2g} on day {_LONG_RUN:,}."
-        " The figure is unaffected.",
-        "headline": "The SIS infection is said to disappear whenever the transmission probability is below 0.01,"
-        f" but it persists for every value above {critical_values(middle.params)['p']:.3g}.",
-    }
 
 
 def _feedback(example: Example) -> Iterator[Claim]:
@@ -129,24 +140,3 @@ def _feedback(example: Example) -> Iterator[Claim]:
 
 def _monotone(values: pd.Series) -> bool:
     return bool((np.diff(values) > 0).all())
-
-
-def _examples_2_6() -> Iterator[Claim]:
-    stevic = instances(m0=1, g1=1, A=[1, (0.05, 1), (1, 3)])
-    yield theorem(
-        "example-1",
-        "Example 2.6(1)",
-        "0 is the only equilibrium of Stević's map if 0 < A ≤ 1",
-        trials(lambda case: replace(case, f1=1).equilibria == [0] if case.A <= 1 else None, stevic),
-    )
-    explosive = instances(m0=-1, g1=-1, A=[0, (0, 2)])
-    yield theorem(
-        "example-2",
-        "Example 2.6(2)",
-        "with F = G = −x and M = −1 there is no equilibrium",
-        trials(_has_no_equilibrium, lambda rng: replace(explosive(rng), f1=-1)),
-    )
-
-
-def _has_no_equilibrium(case: Instance) -> bool:
-    return not case.zeros and case.step(case.x0) > case.x0

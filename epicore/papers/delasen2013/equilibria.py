@@ -1,243 +1,301 @@
-"""Theorems 2.1-2.7: how many equilibria the general map has."""
+"""Theorems 2.1-2.7 and Example 2.6: how many equilibria the general map has."""
 
-import random
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from epicore.engine.simulate import simulate
-from epicore.papers.delasen2013.general import GRID, Instance, general_map
-from epicore.papers.delasen2013.trials import Repair, Statement, Test, instances, pick
-from epicore.papers.ledger import Claim, outcome
+from epicore.papers.conditions import Answer, all_of, any_of, below
+from epicore.papers.delasen2013 import causes
+from epicore.papers.delasen2013.cases import FUNCTIONS, GRID, Case, Map, X, theorem
+from epicore.papers.families import Choice, Family, Span
+from epicore.papers.trials import Condition, Repair, Theorem
 
 
-def listed(case: Instance) -> str:
-    found = [f"{x:.4g}" for x in case.equilibria]
-    return f"the equilibria are {{{', '.join(found)}}}" if found else "there is no equilibrium"
+def build(kind: type, curved: bool, k: int, edge: bool = False, **values: Any) -> Any:
+    """The f's are those of the sum of k values of F. On the `edge`, kF(0) = 1. Unless `curved`, F and M are affine."""
+    values |= {"f0": 1.0} if edge else {}
+    values |= {} if curved else {"f2": 0, "g1": 0, "s": 0}
+    return kind(k=k, **{name: value / k if name[0] == "f" else value for name, value in values.items()})
 
 
-def _only_zero(case: Instance) -> bool:
-    return case.equilibria == [0]
-
-
-def _zero_is_equilibrium(case: Instance) -> bool:
-    return case.fixes(0) == (case.product(0) <= 0)
-
-
-def _zeros_are_equilibria(case: Instance) -> bool:
-    return case.equilibria == case.zeros and abs(case.step(case.x0) - case.x0 - case.g(case.x0)) < 1e-9
-
-
-def _product_is_not_negative(case: Instance) -> bool | None:
-    return all(case.product(x) >= 0 for x in case.equilibria) if case.equilibria else None
-
-
-def _never_positive(case: Instance) -> bool:
-    return bool((case.product(GRID) <= 0).all())
+# A and a constant in G would only rescale G and M.
+MAPS = Family(
+    partial(build, Map),
+    curved=Choice(False, True),
+    k=Choice(1, 2),
+    s=Span(0, 3),
+    g1=Span(-0.5, 3, 0),
+    f2=Span(-0.2, 1, 0),
+    f1=Span(-0.5, 2, 0, 0, 0),
+    f0=Span(-0.5, 3, 0),
+    m1=Span(-1, 4, 0),
+    m0=Span(-0.5, 3, 1),
+)
+_POSITIVE = MAPS.but(s=Span(0.5, 9, 0), f0=Span(0, 2), f1=Span(0, 1, 0, 0, 0), f2=Span(0, 0.5), m0=Span(0, 2, 1))
+_FROM_ZERO = _POSITIVE.but(curved=True, m0=1.0, g1=Span(0, 6), m1=Span(-3, 3, 0))
 
 
 @dataclass(frozen=True)
-class Touching:
-    """The map x → max(0, x + slope·(x − x1) + bend·(x − x1)²), whose g vanishes at x1."""
+class Profile(Case):
+    """The map with F = 1 − x − g(x) and M = 0, where g(x₁) = 0 and g has four straight pieces of these slopes."""
 
     x1: float
-    slope: float
-    bend: float
+    first: float
+    left: float
+    right: float
+    last: float
 
-    @classmethod
-    def draw(cls, rng: random.Random) -> "Touching":
-        return cls(pick(rng, [0, (0.1, 3)]), pick(rng, [0, (-2, 2)]), pick(rng, [0, (-1, 1)]))
+    def __str__(self) -> str:
+        points = ", ".join(f"({x:g}, {g + 0:g})" for x, g in self.corners.items()).replace("-", "−")
+        return f"k = 1, M = 0 and F = 1 − x − g(x), where g runs straight through {points} and on"
 
-    def unique(self) -> bool | None:
-        x1, slope, bend = self.x1, self.slope, self.bend
-        case = Instance(f0=1 + slope * x1 - bend * x1**2, f1=2 * bend * x1 - 1 - slope, f2=-bend)
-        sides = [case.slope(points) for points in (GRID[x1 > GRID], GRID[x1 < GRID])]
-        if not all((side > 0).all() or (side < 0).all() for side in sides):
-            return None
-        return case.fixes(x1) and all(abs(x - x1) < 1e-6 for x in case.zeros)
+    @property
+    def corners(self) -> dict[float, float]:
+        x1, half = self.x1, self.x1 / 2
+        before = {0: -half * (self.first + self.left), half: -half * self.left}
+        return before | {x1: 0, x1 + 1: self.right, x1 + 2: self.right + self.last}
 
-
-def _smooth(case: Instance) -> bool:
-    """The standing hypothesis that F never equals 1/k."""
-    rest = case.susceptible(GRID)
-    return bool((rest > 0).all() or (rest < 0).all())
-
-
-def _signed(case: Instance) -> bool:
-    return min(case.f0, case.f1, case.f2, case.m0, case.m1, case.g0, case.g1) >= 0 and _smooth(case)
+    def unique(self) -> bool:
+        g = self.corners
+        before = not self.x1 or g[0] * g[self.x1 / 2] > 0
+        return before and g[self.x1 + 1] != 0 and g[self.x1 + 1] * self.last >= 0
 
 
-def _turns(case: Instance, first: int) -> bool:
+_SLOPE = Choice(0.0, -1.0, 1.0, -0.5, -0.1, 2.0)
+_PROFILES = Family(Profile, x1=Span(0, 3), first=_SLOPE, left=_SLOPE, right=_SLOPE, last=_SLOPE)
+_IS_A_MAP = {"g(0) ≥ 0": lambda c: c.corners[0] >= 0}
+_AFTER = {"strictness just after x₁": lambda c: c.right != 0}
+
+
+def _monotone(*slopes: float) -> bool:
+    return min(slopes) >= 0 or max(slopes) <= 0
+
+
+def _valley(c: Profile) -> bool:
+    """Condition (b), but for the strictness after x₁."""
+    return _monotone(c.right, c.last, -c.left, -c.first) and c.left != 0 if c.x1 else _monotone(c.right, c.last)
+
+
+def _count(number: int) -> Condition:
+    return lambda c: len(c.equilibria) == number
+
+
+def _only_zero(c: Map) -> bool:
+    return c.equilibria == [0]
+
+
+def _never_positive(c: Map) -> Answer:
+    return c.at_most(c.product(c.x), 0)
+
+
+def _not_negative(above: float) -> Condition:
+    return lambda c: all(c.product(x) >= 0 for x in c.equilibria if x > above)
+
+
+def _positive_at(c: Map) -> float:
+    return next(x for x in (0.5, 1, 2, 10, *GRID) if c.product(x) > 0)
+
+
+def _starts(c: Map, side: int) -> Answer:
+    """Whether g′(0) has this sign, by more than the grid could miss. Where the product is 0, g′ ∝ (1 − kF)(m′ − M′)."""
+    first, second = (side * (1 - c.parts(0)[0]) * slope for slope in c.slopes_at(0))
+    steep = c.below(second, first) if c.span else below(second, first, 1e-3)
+    return steep if c.product(0) == 0 else side < 0
+
+
+def _gap_falls(c: Map, strict: bool) -> Answer:
+    gap = -np.subtract(*c.slopes)
+    return c.below(FUNCTIONS(gap).diff(X), 0, strict) if c.span else c.below(gap[1:], gap[:-1], strict)
+
+
+def _turns(c: Map, first: int) -> bool:
     """Whether M′ − m′ has the sign `first` up to some point, and the other sign from there on."""
-    signs = np.sign(case.epsilon(GRID))
+    signs = np.sign(-np.subtract(*c.slopes))
     return signs[0] == first and np.count_nonzero(np.diff(signs)) == 1
 
 
-def _zero_attracts(case: Instance) -> bool | None:
-    met = _signed(case) and case.product(0) <= 0 and case.slope(0) < 0 and (case.epsilon(GRID) >= 0).all()
-    return _only_zero(case) if met else None
+def _crossing(c: float, f1: float, m1: float) -> Map:
+    """F passes 1 at x = c, and there F′M = 1 + F′, which is the first of the two cases that Theorem 2.7 allows."""
+    return Map(f0=1 - f1 * c, f1=f1, m0=1 + 1 / f1 - m1 * c, m1=m1)
 
 
-def _zero_repels(case: Instance) -> bool | None:
-    met = _smooth(case) and case.product(0) == 0 and case.slope(0) > 0 and (case.epsilon(GRID) <= 0).all()
-    return _only_zero(case) if met else None
+_SIGNS = {"F, M, G ≥ 0": lambda c: all_of(c.g1 >= 0, *(c.at_most(0, part) for part in c.curves[:2]))}
+_SMALL_F = {"F < 1/k": lambda c: c.below(c.curves[0], 1)}
+_STANDING = {"F ≠ 1/k": lambda c: any_of(c.below(c.curves[0], 1), c.below(1, c.curves[0]))} | _SIGNS
+_ATTRACTS = {"g(0) = 0": lambda c: c.product(0) <= 0, "g′(0) < 0": lambda c: _starts(c, -1)}
+_REPELS = {"a product of 0 at x = 0": lambda c: c.product(0) == 0, "g′(0) > 0": lambda c: _starts(c, 1)}
+_LIFTS = {"g(0) > 0": lambda c: c.product(0) > 0}
+_ABOVE = {"M′ ≥ m′": lambda c: c.at_most(*c.slopes)}
+_BELOW = {"M′ ≤ m′": lambda c: c.at_most(*c.slopes[::-1])}
+_GAP = {"M′ > m′": lambda c: c.below(*c.slopes)}
+_WITH_SMALL_F = Repair("With F < 1/k added", _SMALL_F, family=_POSITIVE)
+_CARRIED = "“Property (i) also holds” is read, throughout, as keeping the assumption F, M, G ≥ 0."
+_JUMP = "A continuous M′ − m′ cannot change sign without vanishing, so as printed no map qualifies."
+_UNBROKEN = {"ε > 0 at the turn": lambda c: np.ptp(np.sign(np.subtract(*c.slopes))) == 0}
+VANISHING = Repair("With ε allowed to vanish at the turn", dict.fromkeys(_UNBROKEN))
+_PRODUCT = "the product (1 − kF)(1 − M·exp(−AG))"
+_STEVIC = Family(Map, f1=1, m0=1, g1=1, A=Span(0.01, 3, 1), k=Choice(1, 2, 3, 8, 50))
 
-
-def _one_positive(case: Instance) -> bool | None:
-    if not (_signed(case) and case.product(0) > 0):
-        return None
-    epsilon = case.epsilon(GRID)
-    return len(case.equilibria) == 1 if (epsilon > 0).all() and (np.diff(epsilon) <= 1e-12).all() else None
-
-
-def _none(case: Instance) -> bool | None:
-    met = _signed(case) and case.product(0) > 0 and (case.epsilon(GRID) <= 0).all()
-    return not case.equilibria if met else None
-
-
-def _two_after_a_dip(case: Instance) -> bool | None:
-    met = _signed(case) and case.product(0) <= 0 and case.slope(0) < 0 and _turns(case, 1)
-    return len(case.equilibria) == 2 if met else None
-
-
-def _two_after_a_hump(case: Instance) -> bool | None:
-    met = _signed(case) and case.product(0) == 0 and case.slope(0) > 0 and _turns(case, -1)
-    return len(case.equilibria) == 2 if met else None
-
-
-def _with_small_f(test: Test) -> Repair:
-    draw = instances(f0=_SMALL, m0=(0, 3), m1=(0, 4), g1=[0, 0, (0.1, 1)])
-    return Repair("With F < 1/k added", test, draw)
-
-
-def _any_of(*tests: Test) -> Callable[[Instance], bool | None]:
-    def combined(case: Instance) -> bool | None:
-        met = [result for test in tests if (result := test(case)) is not None]
-        return all(met) if met else None
-
-    return combined
-
-
-_SMALL, _LARGE = (0, 0.9), (1.1, 3)
-_ANY = instances(f0=[0, (0, 3)], f1=[0, (0, 2)], m0=[1, (0, 3)], m1=[0, (0, 4)], g1=[0, (0.3, 2)])
-_SMOOTH = instances(f0=[_SMALL, _LARGE], m0=(0, 3), m1=[0, (0, 4)], g1=[0, 0, (0.3, 2)])
-_REVERSED = "The proof's (2.10) divides by 1 − kF, and so reverses where F > 1/k."
-_BOUNDED = "Where F < 1/k the map stays below 1, and the hypotheses cannot be met, so nothing survives."
-_SPURIOUS_ROOT = Instance(f0=2, m0=0.5, m1=2)
-
-STATEMENTS = (
-    Statement(
-        "2.1(i)", "0 is an equilibrium exactly when (1 − kF)(1 − M·exp(−AG)) ≤ 0 there", _zero_is_equilibrium, _ANY
+THEOREMS = (
+    theorem(
+        "2.1(i)",
+        f"0 is an equilibrium exactly when {_PRODUCT} is at most 0 there",
+        MAPS,
+        {},
+        lambda c: c.fixes(0) == (c.product(0) <= 0),
+        stronger=("“is below 0”", lambda c: c.fixes(0) == (c.product(0) < 0)),
     ),
-    Statement("2.1(ii)–(iii)", "the equilibria are the zeros of g", _zeros_are_equilibria, _ANY),
-    Statement(
+    theorem(
+        "2.1(ii)–(iii)",
+        "the equilibria are the zeros of g",
+        MAPS.but(theta=Choice(1.0, 0.5)),
+        {"θ = 1 (no culling)": lambda c: c.theta == 1},
+        lambda c: all(map(c.fixes, c.equilibria)) and all(abs(c.g(x)) < 1e-3 for x in (0, 0.7) if c.fixes(x)),
+    ),
+    theorem(
         "2.1(ii), end",
-        "(1 − kF)(1 − M·exp(−AG)) ≥ 0 at every non-negative equilibrium",
-        _product_is_not_negative,
-        _ANY,
-        Instance(m0=2),
-        lambda case: f"{listed(case)} and the product is {case.product(0):g}".replace("-", "−"),
-        cause="A slip, at odds with part (i). The statement stands for positive equilibria.",
+        f"{_PRODUCT} is at least 0 at every non-negative equilibrium",
+        MAPS,
+        {},
+        _not_negative(-1),
+        show=lambda c: f"0 is an equilibrium, and the product there is {c.product(0):g}".replace("-", "−"),
+        cause=causes.ZERO,
+        repair=Repair("For positive equilibria", {}, _not_negative(0), stronger=("all equilibria", _not_negative(-1))),
     ),
-    Statement(
+    theorem(
         "2.1(iv), if",
-        "0 is the only equilibrium if (1 − kF)(1 − M·exp(−AG)) is never positive",
-        lambda case: _only_zero(case) if _never_positive(case) else None,
-        _ANY,
+        f"0 is the only equilibrium if {_PRODUCT} is never positive",
+        MAPS,
+        {"that condition": _never_positive},
+        _only_zero,
     ),
-    Statement(
+    theorem(
         "2.1(iv), converse",
-        "0 is the only equilibrium only if (1 − kF)(1 − M·exp(−AG)) is never positive",
-        lambda case: _never_positive(case) if _only_zero(case) else None,
-        _ANY,
-        Instance(f1=1, m0=1, g1=1, A=0.5),
-        lambda case: f"A = {case.A}, {listed(case)}, yet the product is {case.product(0.5):.4g} at x = 0.5",
-        cause="The product need only stay below x, as in the paper's own Example 2.6(1). The “if” half survives.",
+        f"0 is the only equilibrium only if {_PRODUCT} is never positive",
+        MAPS,
+        {"0 is the only equilibrium": _only_zero},
+        _never_positive,
+        show=lambda c: f"{c.story()}, yet the product is positive at x = {_positive_at(c):.3g}",
+        cause=causes.CONVERSE,
     ),
-    Statement(
+    theorem(
         "2.3(a)–(b)",
-        "a zero of g is the only equilibrium if g is strictly monotone on each side of it",
-        Touching.unique,
-        Touching.draw,
+        "a zero x₁ of g is the only equilibrium if g is strictly monotone, or has a peak or trough at x₁, is monotone"
+        " on each side, and is strictly so near x₁",
+        _PROFILES,
+        _IS_A_MAP
+        | {"(a) or (b)": lambda c: max(c.first, c.left, c.right, c.last) < 0 or (_valley(c) and c.right != 0)},
+        Profile.unique,
     ),
-    Statement(
+    theorem(
+        "2.3(c)",
+        "a zero x₁ of a monotone g is the only equilibrium if g is strictly monotone just before it",
+        _PROFILES,
+        _IS_A_MAP | {"(c)": lambda c: _monotone(c.first, c.left, c.right, c.last) and c.x1 * c.left != 0},
+        Profile.unique,
+        show=lambda c: f"every x from {c.x1:g} to {c.x1 + 1:g} is an equilibrium",
+        note="“Decreasing” is the paper's counterpart of “non-decreasing”, and so allows level stretches.",
+        cause=causes.PLATEAU,
+        repair=Repair("With strictness just after x₁ too", _AFTER),
+    ),
+    theorem(
+        "2.3, end",
+        "a zero x₁ of g is the only equilibrium if g′ keeps a sign just before x₁ and just after, and is 0 elsewhere",
+        _PROFILES.but(first=0.0, last=0.0),
+        _IS_A_MAP | {"strictness just before x₁": lambda c: c.left != 0} | _AFTER,
+        Profile.unique,
+        note="Tried with straight pieces, whose corners can be rounded without changing the zeros.",
+    ),
+    theorem(
         "2.4(i)",
-        "0 is the only equilibrium if g(0) = 0, g′(0) < 0 and M′ ≥ m′",
-        _zero_attracts,
-        _SMOOTH,
-        _SPURIOUS_ROOT,
-        listed,
+        "for F, M, G ≥ 0 and F ≠ 1/k, 0 is the only equilibrium if g(0) = 0, g′(0) < 0 and M′ ≥ m′",
+        MAPS,
+        _STANDING | _ATTRACTS | _ABOVE,
+        _only_zero,
         note="The printed g(0) < 0 is read as g′(0) < 0, as in the proof.",
-        cause=_REVERSED,
-        repair=_with_small_f(_zero_attracts),
+        cause=causes.FACTOR,
+        repair=_WITH_SMALL_F,
     ),
-    Statement(
+    theorem(
         "2.4(ii)",
-        "0 is the only equilibrium if g(0) = 0, g′(0) > 0 and M′ ≤ m′",
-        _zero_repels,
-        instances(f0=[_SMALL, _LARGE], m0=1, m1=(-6, 1)),
-        note="M is allowed to be negative; otherwise no map meets the hypotheses.",
+        "0 is also the only equilibrium if the product is 0 at x = 0, g′(0) > 0 and M′ ≤ m′",
+        _FROM_ZERO,
+        _REPELS | _STANDING | _BELOW,
+        _only_zero,
+        note=f"{_CARRIED} Then F < 1/k and the map stays below 1, so g must fall somewhere, and no map qualifies.",
+        repair=Repair("With any signs allowed", dict.fromkeys(_SIGNS), family=MAPS.but(m0=1.0, m1=Span(-9, 1))),
     ),
-    Statement(
+    theorem(
         "2.4(iii)",
-        "there is exactly one equilibrium if g(0) > 0 and M′ − m′ is positive and does not increase",
-        _one_positive,
-        _SMOOTH,
-        Instance(f0=2, m0=2, m1=2),
-        listed,
-        cause=_REVERSED,
-        repair=_with_small_f(_one_positive),
+        "for F, M, G ≥ 0 and F ≠ 1/k, there is exactly one equilibrium if g(0) > 0 and M′ − m′ is positive and does"
+        " not increase",
+        MAPS,
+        _LIFTS | _STANDING | _GAP | {"M′ − m′ not increasing": partial(_gap_falls, strict=False)},
+        _count(1),
+        cause=causes.FACTOR,
+        repair=_WITH_SMALL_F,
     ),
-    Statement(
+    theorem(
         "2.4(iv)",
-        "there is no equilibrium if g(0) > 0 and M′ ≤ m′",
-        _none,
-        _SMOOTH,
-        Instance(f0=2, m0=2),
-        listed,
-        cause=f"{_REVERSED} {_BOUNDED}",
+        "for F, M, G ≥ 0 and F ≠ 1/k, there is no equilibrium if g(0) > 0 and M′ ≤ m′",
+        MAPS,
+        _LIFTS | _STANDING | _BELOW,
+        _count(0),
+        cause=causes.FACTOR,
     ),
-    Statement(
+    theorem(
         "2.5(i)",
-        "there are exactly two equilibria if g′(0) < 0 and M′ − m′ turns from positive to negative",
-        _two_after_a_dip,
-        instances(f0=[_SMALL, _LARGE], m0=(0, 1.2), m1=(0, 8), g1=(0.1, 1)),
-        Instance(f0=2, m0=0.5, m1=4, g1=0.5),
-        listed,
-        cause=f"{_REVERSED} {_BOUNDED}",
+        "there are exactly two equilibria if g(0) = 0, g′(0) < 0 and M′ − m′ turns from ε to −ε, with ε > 0 continuous",
+        MAPS,
+        _ATTRACTS | _STANDING | {"a turn": lambda c: _turns(c, 1)} | _UNBROKEN,
+        _count(2),
+        note=_JUMP,
     ),
-    Statement(
+    theorem(
         "2.5(ii)",
-        "there are exactly two equilibria if g′(0) > 0 and M′ − m′ turns from negative to positive",
-        _two_after_a_hump,
-        instances(f0=_SMALL, m0=1, m1=[0, (0, 1)], g1=(1, 3)),
-        note="M′ − m′ is allowed to vanish at the turn, as continuity requires.",
+        "the same holds if the product is 0 at x = 0, g′(0) > 0 and M′ − m′ turns from −ε to ε",
+        _FROM_ZERO,
+        _REPELS | _STANDING | {"a turn": lambda c: _turns(c, -1)} | _UNBROKEN,
+        _count(2),
+        note=f"{_CARRIED} {_JUMP}",
+        stronger=("both below ½", lambda c: max(c.equilibria) < 0.5),
+        repair=VANISHING,
     ),
-    Statement(
+    theorem(
         "2.7",
-        "the conclusions of Theorem 2.4 hold also with impulses where F = 1/k",
-        _any_of(_zero_attracts, _zero_repels, _none),
-        _SMOOTH,
-        _SPURIOUS_ROOT,
-        listed,
-        note="Parts (i), (ii) and (iv) were tried with no impulse, which the theorem allows.",
-        cause="It then says what Theorem 2.4 says, and fails where that does.",
+        "Theorem 2.4 extends to maps in which F reaches 1/k, given a condition on F′M at those points",
+        Family(_crossing, c=Span(0.1, 3), f1=Span(0.1, 3), m1=Span(0, 4)),
+        _SIGNS | _ATTRACTS | _ABOVE,
+        _only_zero,
+        note="Part (i) is tried, with one such point, at which F′M = (1 + kF′)·exp(AG). A true impulse would leave M"
+        " without the derivative that is assumed. With no such point, parts (i), (ii) and (iv) repeat Theorem 2.4.",
+        cause=causes.FACTOR,
+    ),
+    theorem(
+        "2.7(iii)",
+        "for F, M, G ≥ 0, there is exactly one equilibrium if g(0) > 0 and M′ − m′ is positive and strictly decreases",
+        MAPS,
+        _LIFTS | _STANDING | _GAP | {"M′ − m′ decreasing": partial(_gap_falls, strict=True)},
+        _count(1),
+        note="Tried where F never equals 1/k, which the theorem allows.",
+        cause=causes.FACTOR,
+    ),
+    Theorem(
+        "example-1",
+        "Example 2.6(1)",
+        "0 is the only equilibrium of Stević's map if 0 < A ≤ 1",
+        _STEVIC,
+        {"A ≤ 1": lambda c: c.A <= 1},
+        _only_zero,
+    ),
+    Theorem(
+        "example-2",
+        "Example 2.6(2)",
+        "with F = G = −x and M = −1 there is no equilibrium",
+        _STEVIC.but(f1=-1, g1=-1, m0=Choice(-1, 1), A=Span(0, 3)),
+        {"M = −1": lambda c: c.m0 == -1},
+        _count(0),
     ),
 )
-
-
-def flat_beyond_a_zero() -> Claim:
-    """Theorem 2.3(c), on x → max(x, 1): its g falls strictly to 0 at x = 1, and does not rise again."""
-    model = general_map(F="1 - max(u, 1)", M="0", G="0")
-    fixed = [
-        x for x in (0, 0.5, 1, 2, 3) if simulate(model, {"A": 1, "k": 1, "theta": 1}, {"x": x}, 1)["x"].iloc[1] == x
-    ]
-    return outcome(
-        "theorem-2.3-c",
-        "Theorem 2.3(c)",
-        "a zero of a monotone g is the only equilibrium if g is strictly monotone just before it",
-        f"for F = 1 − max(x, 1), M = 0, the equilibria include {', '.join(map(str, fixed))}",
-        fixed == [1],
-        if_differs="Here g falls to 0 at x = 1 and stays there. With strictness just after the zero too, this is (b).",
-    )

@@ -1,299 +1,294 @@
 """Theorems 3.3-4.2: when the solutions of the general map fall, rise or oscillate.
 
-The theorems bound F by polynomials with coefficients ν and μ. Here F is a polynomial, and is its own two bounds.
-A condition "for all n" is checked along the run.
+The theorems bound F by polynomials with coefficients ν and μ. Except in Theorem 3.6, F is its own two bounds.
 """
 
 import math
-import random
-from collections.abc import Callable
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from epicore.papers.delasen2013.general import Alternation, Instance
-from epicore.papers.delasen2013.trials import Draw, Repair, Statement, implies, instances, opening
+from epicore.papers.conditions import Answer, all_of
+from epicore.papers.delasen2013 import causes
+from epicore.papers.delasen2013.cases import HUGE, Orbit, Steps, theorem
+from epicore.papers.delasen2013.equilibria import build
+from epicore.papers.families import Choice, Family, Span
+from epicore.papers.trials import Condition, Repair, Theorem
+
+ORBITS = Family(
+    partial(build, Orbit),
+    curved=Choice(False, True),
+    k=Choice(1, 1, 2),
+    q=Choice(1, 1, 3),
+    older=Choice(1.0, 0.9, 0.2),
+    g1=Span(-1, 2, 0),
+    f2=Span(-1, 1, 0),
+    f1=Span(-4, 4, 0),
+    f0=Span(-1, 3, 0, 1),
+    m1=Span(-2, 2, 0),
+    m0=Span(-1, 4, 0, 1),
+    x0=Span(0.01, 5),
+)
+_FALLING = ORBITS.but(older=Choice(1.0, 1.1, 3.0), x0=Span(0.01, 1.5))
+_CULLED = ORBITS.but(theta=Span(0.3, 1, 1), edge=Choice(True, True, False), m1=Span(-1, 1, 0), x0=Span(0.01, 2))
+_CONVEX = _CULLED.but(f0=Span(0.5, 3), f1=Span(-0.5, 3), f2=Span(-0.1, 1, 0), m0=Span(-1, 3.5))
+_CONCAVE = _CULLED.but(f0=Span(-1, 1.5), f1=Span(-3, 0.5), f2=Span(-1, 0.1, 0), m0=Span(-1.5, 3, 0))
+_TURNS = ORBITS.but(k=1, q=1, f1=Span(-1, 1, 0), m0=Span(0, 2.5, 1, 1, 1), turn=Choice(2, 3))
+_RISE_FIRST = _TURNS.but(part=Choice("v", "v", "vi", "vii", "viii"))
+# For parts of Theorem 3.6: which turn is to rise, and the side of 1 that M·exp(−AG) takes in a rise and in a fall.
+_PARTS = {"ii": (1, -1, 1), "v": (0, 1, 1), "vi": (0, -1, 1), "vii": (0, 1, -1), "viii": (0, -1, -1)}
 
 
-def falls(case: Instance) -> bool:
-    """Strictly decreasing until it reaches 0."""
-    x = case.orbit
-    return bool(((x[1:] < x[:-1]) | (x[1:] == 0)).all())
+def _signs(side: int) -> Condition:
+    """Whether F starts on this side of 1/k, and its other coefficients have this sign."""
+    return lambda c: c.at_most([side, 0, 0], [side * c.k * c.f0, side * c.f1, side * c.f2])
 
 
-def grows(case: Instance) -> bool:
-    """Strictly increasing, by steps that no longer shrink, as they would towards a limit."""
-    rises = np.diff(case.orbit)
-    return bool((rises > 0).all() and rises[-1] >= rises[-2] * (1 - 1e-9))
+def _escape(side: int, strict: bool) -> Condition:
+    """Whether M·exp(−AG) stays on this side of 1."""
+    return lambda c: c.below(side, side * c.steps.escape, strict)
 
 
-def vanishes(case: Any) -> bool:
-    return not case.orbit[1:].any()
+def _steep(side: int, least: float = 1) -> Condition:
+    return lambda c: c.below(least, c.theta * side * (c.steps.escape - 1) * abs(c.f1))
 
 
-def _sums(case: Instance) -> tuple[float, float]:
-    """Σμ₀ and Σμᵢ over the last k steps; Σν₀ and Σνᵢ are the same."""
-    return case.k * case.f0, case.k * (case.f1 + case.f2)
+def _rises(c: Orbit) -> Answer:
+    return c.below(c.steps.x, c.steps.after)
 
 
-def _ratio(top: float, bottom: float) -> float:
-    return top / bottom if bottom else math.copysign(math.inf, top)
+def _falls(c: Orbit) -> Answer:
+    """Strictly, until it reaches 0."""
+    return c.below_unless(c.steps.x == 0, c.steps.after, c.steps.x)
 
 
-def _start_bound(case: Instance) -> float:
-    constant, rest = _sums(case)
-    return min(1, _ratio(1 - constant, rest))
+def _grows(c: Orbit) -> Answer:
+    return all_of(_rises(c), c.tends_to(math.inf))
 
 
-def _other_start_bound(case: Instance) -> float:
-    constant, rest = _sums(case)
-    return min(1, _ratio(constant - 1, abs(rest)))
+def _decays(c: Orbit) -> Answer:
+    return all_of(_falls(c), c.tends_to(0))
 
 
-def _condition_3_5(case: Instance) -> bool:
-    constant, rest = _sums(case)
-    return ((constant < 1 and rest >= 0) or (constant > 1 and rest <= 0)) and all(case.escapes >= 1)
+def _converges(c: Orbit) -> Answer:
+    return c.values[0].max() < HUGE and c.tends_to(c.values[0, -1])
 
 
-def _condition_3_6(case: Instance, side: int = -1) -> bool:
-    return side * (_sums(case)[0] - 1) > 0 and max(case.f1, case.f2) <= 0 and all(case.escapes <= 1)
+def _small(c: Orbit, top: Any, bottom: Any, strict: bool) -> Answer:
+    """Whether the oldest initial value is within min(1, top/bottom)."""
+    return c.below(c.history[0], min(1, top / bottom) if bottom else int(top > 0), strict)
 
 
-def _convex_above_one(case: Instance) -> bool:
-    return _sums(case)[0] >= 1 and min(case.f1, case.f2) >= 0
+def _condition_3_5(c: Orbit) -> Answer:
+    room, rest = 1 - c.k * c.f0, c.k * (c.f1 + c.f2)
+    return room != 0 and room * rest >= 0 and _small(c, room, rest, strict=False)
 
 
-def _concave_below_one(case: Instance) -> bool:
-    return _sums(case)[0] <= 1 and max(case.f1, case.f2) <= 0
+def _bound(c: Orbit, choose: Any, sign: int) -> np.ndarray:
+    """The bound on M·exp(−AG) in (3.15), with min and +, and in (3.16), with max and −."""
+    x = c.steps.x
+    return 1 + sign * x / (c.k * c.f0 - 1 + c.k * (c.f1 + c.f2) * (choose(x, x * x) if c.f2 else x))
 
 
-def _condition_3_11(case: Instance) -> bool:
-    excess = case.escapes - 1
-    return _convex_above_one(case) and case.f1 > 0 and all((excess > 0) & (excess * case.k * case.f1 < 1))
+def _theorem_3_5(strict: bool) -> Iterator[Theorem]:
+    half = "" if strict else ", non-strict"
+    decay = _decays if strict else lambda c: c.at_most(c.steps.after, c.x0)
+    tame = {"no negative νᵢ": lambda c: min(c.f1, c.f2) >= 0, "ΣF < 1": lambda c: c.below(c.steps.total, 1)}
+    yield theorem(
+        f"3.5(i){half}",
+        "under (3.15), solutions decrease strictly to 0" if strict else "if (3.15) has ≥, no solution exceeds x₀",
+        _FALLING,
+        {"(3.15)": lambda c: c.below(_bound(c, np.minimum, 1), c.steps.escape, strict)},
+        decay,
+        cause=causes.FACTOR,
+        repair=Repair("With ΣF < 1, no negative νᵢ, and no limit claimed", tame, _falls if strict else decay),
+    )
+    yield theorem(
+        f"3.5(ii){half}",
+        "under (3.16), solutions increase strictly to infinity" if strict else "if (3.16) has ≤, no solution falls",
+        ORBITS,
+        {"(3.16)": lambda c: c.below(c.steps.escape, _bound(c, np.maximum, -1), strict)},
+        _grows if strict else lambda c: c.at_most(c.steps.x, c.steps.after),
+        cause=causes.GROWTH,
+    )
 
 
-def _condition_3_12(case: Instance) -> bool:
-    return _concave_below_one(case) and all(case.escapes < 1)
+def _turn(c: Orbit, which: int, inner: bool = False) -> Steps:
+    """The steps of every first (0) or second (1) turn. If `inner`, only those that also end within it."""
+    n = c.steps.n
+    chosen = (n // c.turn % 2 == which) & ((n + 1) % c.turn >= inner)
+    return Steps(*(column[chosen] for column in c.steps))
 
 
-def _quotient(case: Instance, choose: Callable[..., np.ndarray]) -> np.ndarray:
-    """The fraction in (3.15) and (3.16)."""
-    x, (constant, rest) = case.orbit[:-1], _sums(case)
-    return x / (constant - 1 + rest * choose(x, x * x if case.f2 else x))
+def _takes_turns(c: Orbit) -> Answer:
+    """Whether some bounds ν, μ ≥ 0 on F meet the conditions of the case's part of Theorem 3.6.
+
+    For a rise, F and M·exp(−AG) must then be on one side of 1: above for (3.11), below for (3.12). For a fall, a large
+    μ₀ or ν = 0 serves, which leaves M·exp(−AG) ≥ 1 of (3.5), or M·exp(−AG) ≤ 1 of (3.6).
+    """
+    rising, rise, fall = _PARTS[c.part]
+    up, down = _turn(c, rising), _turn(c, 1 - rising)
+    if not c.span and (c.steps.x[c.steps.x > 0] < 1e-9).any():
+        return None  # M − M(0) is lost in rounding
+    return (
+        c.below_unless(up.x == 0, rise, rise * up.escape)
+        and c.below_unless((up.x == 0) | (c.part != "v"), rise, rise * up.total)
+        and all_of(c.at_most(fall, fall * down.escape), c.at_most(0, c.steps.total))
+    )
 
 
-def _condition_3_15(case: Instance) -> bool:
-    # The margin keeps rounding from deciding a strict inequality.
-    return (case.escapes > 1 + _quotient(case, np.minimum) + 1e-12).all()
+def _ends_fall(c: Orbit, strict: bool) -> Answer:
+    """Whether each turn ends below the last. An exact case shows it by falling at every step."""
+    ends = c.steps.x[c.turn - 1 :: c.turn]
+    return c.below(*((c.steps.after, c.steps.x) if c.span else (ends[1:], ends[:-1])), strict)
 
 
-def _condition_3_16(case: Instance) -> bool:
-    return (case.escapes < 1 - _quotient(case, np.maximum) - 1e-12).all()
+def _oscillates(c: Orbit) -> Answer:
+    up, down = (_turn(c, which, inner=True) for which in (_PARTS[c.part][0], 1 - _PARTS[c.part][0]))
+    return all_of(c.below(up.x, up.after), c.below_unless(down.x == 0, down.after, down.x))
 
 
-def _condition_4_2(case: Instance) -> bool:
-    return _convex_above_one(case) and all(case.escapes <= 1)
-
-
-def _condition_4_3(case: Instance) -> bool:
-    return _concave_below_one(case) and all(case.escapes > 1)
-
-
-def _outruns_culling(case: Instance, side: int) -> bool:
-    """Whether θ·|1 − M·exp(−AG)|·|f1| > 1 at every step, with M·exp(−AG) on the given side of 1."""
-    return (case.theta * side * (case.escapes - 1) * abs(case.f1) > 1).all()
-
-
-def _condition_4_6(case: Instance) -> bool:
-    return _convex_above_one(case) and _outruns_culling(case, 1)
-
-
-def _turns(*pairs: tuple[Draw, Draw]) -> Draw:
-    def draw(rng: random.Random) -> Alternation:
-        first, second = rng.choice(pairs)
-        return Alternation(first(rng), second(rng), rng.choice([2, 3, 4]))
-
-    return draw
-
-
-def _oscillates(case: Alternation, rising_first: bool) -> bool | None:
-    """Theorem 3.6. The last step of each turn is left free, as the half-open intervals of part (i) leave it."""
-    rising, falling = (case.first, case.second) if rising_first else (case.second, case.first)
-    if not (
-        (_condition_3_11(rising) or _condition_3_12(rising)) and (_condition_3_5(falling) or _condition_3_6(falling))
-    ):
-        return None
-    start_bound = _start_bound if _condition_3_5(falling) else _other_start_bound
-    if not rising_first and case.first.x0 > min(start_bound(rising), start_bound(falling)):
-        return None
-    turns = case.orbit[:-1].reshape(-1, 2, case.length)
-    if (turns[:, 1, -1] > turns[:, 0, -1]).any():
-        return None
-    changes = np.diff(turns) * (1 if rising_first else -1)
-    return bool((changes[:, 0] > 0).all() and (changes[:, 1] < 0).all())
-
-
-def _mixed(case: Alternation) -> bool | None:
-    return vanishes(case) if _condition_4_2(case.first) and _condition_4_3(case.second) else None
-
-
-_BELOW, _ABOVE, _THETA = (0, 0.95), (1.05, 3), (0.2, 1)
-_OLDER_LARGER, _OLDER_SMALLER = (1, 1.2), (0.5, 1)
-_RISE_3_11 = instances(memory=False, f0=[1, (1, 2)], f1=(0.1, 2), m0=(1, 2))
-_RISE_3_12 = instances(memory=False, f0=_BELOW, m0=_BELOW)
-_FALL_3_5 = instances(memory=False, f0=_BELOW, f1=(0, 1), m0=_ABOVE)
-_FALL_3_6 = instances(memory=False, f0=_BELOW, m0=_BELOW)
-_PAIRS = [(rise, fall) for rise in (_RISE_3_11, _RISE_3_12) for fall in (_FALL_3_5, _FALL_3_6)]
-_STEEP = instances(f0=[1, _ABOVE], f1=(0.5, 6), f2=[0, (0, 1)], m0=_ABOVE, theta=[1, _THETA], older=_OLDER_SMALLER)
+_BY_TURNS = {"the conditions": _takes_turns, "ends that do not rise": lambda c: _ends_fall(c, strict=False)}
+_CHOSEN = (
+    "F is fixed, and its bounds take turns: where F > 1, say, ν₀ = 1 with a small ν₁, and then a large μ₀."
+    " The example concerns the part that it names. In (viii), the turns and “M < exp(AG)” are read as in (vi)."
+    " In (vii) ν₁ must be 0, and 1/0 is read as no limit."
+)
+_CONVEX_F, _CONCAVE_F = {"Σν₀ ≥ 1, νᵢ ≥ 0": _signs(1)}, {"Σμ₀ ≤ 1, μᵢ ≤ 0": _signs(-1)}
+_ABOVE, _BELOW = {"M > exp(AG)": _escape(1, strict=True)}, {"M < exp(AG)": _escape(-1, strict=True)}
+_NOT_ABOVE = {"M ≤ exp(AG)": _escape(-1, strict=False)}
+_SLOPE, _START = "the bound on the slope", "the bound on Σν₀"
+_MARGIN = "θ·|1 − M·exp(−AG)|·|{}| kept above a constant over 1 (tried with 1.01)"
+_UP = Repair("With " + _MARGIN.format("ν₁"), {_SLOPE: _steep(1, 1.01)})
+_DOWN = Repair("With " + _MARGIN.format("μ₁"), {_SLOPE: _steep(-1, 1.01)})
 _AT_ONCE = "The two factors of the map have opposite signs, so x is 0 after one step, with or without culling."
-_HALVING = Instance(f0=1, f1=1, m0=1.5)
+_INSIDE = "Tried from x > 0, as the proof assumes, with θ strictly above its lower bound."
 
-STATEMENTS = (
-    Statement(
+THEOREMS = (
+    theorem(
         "3.3(i)",
         "under (3.5), small solutions decrease strictly to 0",
-        implies(lambda case: case.history[0] <= _start_bound(case) and _condition_3_5(case), falls),
-        instances(f0=[_BELOW, _ABOVE], f1=(-3, 3), f2=[0, (-2, 2)], m0=_ABOVE, older=_OLDER_LARGER),
-        Instance(f0=2, f1=-1, m0=2, x0=0.25),
-        opening,
-        cause="The proof needs ΣF ≤ 1, which fails if Σμ₀ > 1 and can fail if the μᵢ differ in sign.",
+        _FALLING,
+        {"the bounds on F and the start": _condition_3_5, "M ≥ exp(AG)": _escape(1, strict=False)},
+        _decays,
+        cause=causes.FACTOR,
         repair=Repair(
             "With Σμ₀ < 1 and no negative μᵢ (x is then 0 after one step)",
-            implies(lambda case: case.history[0] <= _start_bound(case) and _condition_3_5(case), vanishes),
-            instances(f0=_BELOW, f1=(0, 3), f2=[0, (0, 2)], m0=_ABOVE, older=_OLDER_LARGER),
+            {"those signs": lambda c: c.k * c.f0 < 1 and min(c.f1, c.f2) >= 0},
         ),
     ),
-    Statement(
+    theorem(
         "3.3(ii)",
         "under (3.6), small solutions decrease strictly to 0",
-        implies(lambda case: case.history[0] < _other_start_bound(case) and _condition_3_6(case), falls),
-        instances(f0=[_BELOW, _ABOVE], f1=(-3, 0), f2=[0, (-2, 0)], m0=_BELOW, older=_OLDER_LARGER),
-        cause="With Σν₀ < 1 the bound on the initial values is negative, so no solution qualifies.",
+        _FALLING,
+        {
+            _START: lambda c: c.k * c.f0 < 1,
+            "νᵢ ≤ 0": lambda c: max(c.f1, c.f2) <= 0,
+            "a small start": lambda c: _small(c, c.k * c.f0 - 1, c.k * abs(c.f1 + c.f2), strict=True),
+            **_NOT_ABOVE,
+        },
+        _decays,
+        note="With Σν₀ < 1 the bound on the initial values is negative, so no solution qualifies.",
         repair=Repair(
-            "Read with Σν₀ > 1, as the proof needs (x is then 0 after one step)",
-            implies(lambda case: case.history[0] < _other_start_bound(case) and _condition_3_6(case, 1), vanishes),
-            instances(f0=_ABOVE, f1=(-3, 0), f2=[0, (-2, 0)], m0=_BELOW, older=_OLDER_LARGER),
+            "With Σν₀ > 1, as the proof needs (x is then 0 after one step)", {_START: lambda c: c.k * c.f0 > 1}
         ),
     ),
-    Statement(
+    theorem(
         "3.4(i)",
         "under (3.11), solutions increase strictly to infinity",
-        implies(_condition_3_11, grows),
-        instances(f0=[1, _ABOVE], f1=(0.1, 2), f2=[0, (0, 1)], m0=_ABOVE, older=_OLDER_SMALLER),
-        _HALVING,
-        opening,
-        cause="The first inequality of (3.11) points the wrong way.",
-        repair=Repair("With M·exp(−AG) > 1 + 1/ν₁, as in Theorem 4.2(i)", implies(_condition_4_6, grows), _STEEP),
-        headline="Theorem 3.4(i) promises unbounded growth for a map that halves x at every step:"
-        " one of its inequalities points the wrong way.",
+        _CONVEX.but(theta=1),
+        _CONVEX_F | _ABOVE | {_SLOPE: lambda c: c.f1 > 0 and c.below((c.steps.escape - 1) * c.k * c.f1, 1)},
+        _grows,
+        cause=causes.GROWTH,
+        repair=_UP,
     ),
-    Statement(
+    theorem(
         "3.4(ii)",
         "under (3.12), solutions increase strictly to infinity",
-        implies(_condition_3_12, grows),
-        instances(f0=_BELOW, f1=(-3, 0), m0=_BELOW, older=_OLDER_SMALLER),
-        Instance(f1=-0.5, m0=0.5, x0=0.1),
-        opening,
+        _CONCAVE.but(theta=1),
+        _CONCAVE_F | _BELOW | {_SLOPE: lambda c: c.f1 < 0},
+        _grows,
         note="The printed “M > exp(AG)” contradicts (3.12), and is read as “<”, as after (3.21).",
-        cause="The statement drops the proof's condition on the slope, the second in (3.14).",
-        repair=Repair(
-            "With (1 − M·exp(−AG))·|μ₁| > 1 added",
-            implies(lambda case: _condition_3_12(case) and _outruns_culling(case, -1), grows),
-            instances(f0=_BELOW, f1=(-8, 0), m0=_BELOW, older=_OLDER_SMALLER),
-        ),
+        cause=causes.GROWTH,
+        repair=_DOWN,
     ),
-    Statement(
-        "3.5(i)",
-        "under (3.15), solutions decrease strictly to 0",
-        implies(_condition_3_15, falls),
-        instances(f0=[_BELOW, _ABOVE], f1=[0, (0, 1)], m0=(0.5, 3), m1=[0, (0, 3)], older=_OLDER_LARGER),
-        Instance(f0=2, m0=2, m1=2),
-        opening,
-        cause="The proof's (3.17) divides by ΣF − 1, and is right only where that is negative.",
-        repair=Repair(
-            "With ΣF < 1 added, and only the decrease claimed",
-            implies(lambda case: case.susceptible(case.history[0]) > 0 and _condition_3_15(case), falls),
-            instances(f0=_BELOW, f1=(0, 1), m0=[1, (1, 3)], g1=(0, 1), older=_OLDER_LARGER),
-        ),
+    *_theorem_3_5(strict=True),
+    *_theorem_3_5(strict=False),
+    theorem(
+        "3.6(ii)",
+        "small solutions fall and rise strictly by turns if (3.20) and (3.21) take turns",
+        _TURNS.but(f0=Span(0, 1.2), part="ii"),
+        {"a small start": lambda c: c.x0 <= 1 and c.f0 < 1 and c.below(c.steps.total, 1)} | _BY_TURNS,
+        _oscillates,
+        note="Here μ₀ < 1, the other μᵢ must be 0, and 1/0 is read as no limit. A positive start counts as nontrivial.",
+        cause=causes.GROWTH,
     ),
-    Statement(
-        "3.5(ii)",
-        "under (3.16), solutions increase strictly to infinity",
-        implies(_condition_3_16, grows),
-        instances(f0=_BELOW, f1=(-2, 0.5), m0=_BELOW, older=_OLDER_SMALLER),
-        Instance(f1=0.1, m0=0.5, x0=0.1),
-        opening,
-        cause="The fraction in (3.16) has the opposite sign to that in (3.17), and an increasing sequence may"
-        " have a finite limit. The conclusion does not survive.",
-    ),
-    Statement(
-        "3.6(i)–(iv)",
-        "solutions fall and rise by turns if the conditions of Theorems 3.3 and 3.4 take turns",
-        lambda case: _oscillates(case, rising_first=False),
-        _turns(*((fall, rise) for rise, fall in _PAIRS)),
-        cause="In (i), (iii) and (iv) the bound on the initial values is not positive. In (ii) the fall ends at 0,"
-        " and the rise that follows is required to end no higher.",
-    ),
-    Statement(
+    theorem(
         "3.6(v)–(viii)",
-        "solutions rise and fall by turns if the conditions of Theorems 3.4 and 3.3 take turns",
-        lambda case: _oscillates(case, rising_first=True),
-        _turns(*_PAIRS),
-        Alternation(_HALVING, Instance(f1=0.5, m0=1.5), 2),
-        opening,
-        cause="It rests on Theorems 3.3 and 3.4, and fails with them. The map can oscillate, for other reasons.",
+        "solutions rise and fall strictly by turns if the conditions of Theorems 3.4 and 3.3 take turns",
+        _RISE_FIRST,
+        _BY_TURNS,
+        _oscillates,
+        note=_CHOSEN,
+        cause=causes.GROWTH,
     ),
-    Statement(
+    theorem(
+        "3.6(v)–(viii), limit",
+        "such a solution tends to 0 if each turn ends strictly lower than the one before",
+        _RISE_FIRST,
+        _BY_TURNS | {"ends that fall": lambda c: _ends_fall(c, strict=True)},
+        lambda c: c.tends_to(0),
+        note=_CHOSEN,
+        cause=causes.LIMIT,
+    ),
+    theorem(
         "4.1(i)",
-        "under (4.2), culled solutions are bounded and converge",
-        implies(_condition_4_2, vanishes),
-        instances(f0=[1, _ABOVE], f1=(0, 3), f2=(0, 2), m0=(0, 1.5), g1=(0, 2), theta=_THETA, x0=(0, 10)),
+        "under (4.2), culled solutions are bounded, and converge if there is one equilibrium",
+        _CONVEX,
+        _CONVEX_F | _NOT_ABOVE,
+        _converges,
         note=_AT_ONCE,
     ),
-    Statement(
-        "4.1(ii)",
-        "under (4.3), culled solutions are bounded and converge",
-        implies(_condition_4_3, vanishes),
-        instances(f0=[1, _BELOW], f1=(-3, 0), f2=(-2, 0), m0=(0.5, 3), m1=(0, 1), theta=_THETA, x0=(0, 10)),
-        note=_AT_ONCE,
-    ),
-    Statement(
+    theorem("4.1(ii)", "the same holds under (4.3)", _CONCAVE, _CONCAVE_F | _ABOVE, _converges, note=_AT_ONCE),
+    theorem(
         "4.1(iii)",
-        "the same holds if each step meets (4.2) or (4.3)",
-        _mixed,
-        _turns(
-            (
-                instances(memory=False, f0=_ABOVE, f1=(0, 3), m0=_BELOW, theta=_THETA),
-                instances(memory=False, f0=_BELOW, f1=(-3, 0), m0=_ABOVE),
-            )
-        ),
+        "the same holds if M − exp(AG) takes both signs, and each step meets (4.2) or (4.3) accordingly",
+        _CULLED.but(f0=Span(0, 2), m0=Span(0.3, 1.7), x0=Span(0.5, 5)),
+        {
+            "both signs": lambda c: c.steps.escape.min() < 1 < c.steps.escape.max(),
+            "(4.2) and (4.3)": lambda c: c.at_most((1 - c.steps.total) * (1 - c.steps.escape), 0),
+        },
+        _converges,
         note=_AT_ONCE,
     ),
-    Statement(
+    theorem(
         "4.2(i)",
         "under (4.6), solutions tend to infinity despite culling",
-        implies(_condition_4_6, grows),
-        _STEEP,
-        note="Tried from x > 0, as the proof assumes, with a constant θ above its lower bound.",
+        _CONVEX,
+        _CONVEX_F | {_SLOPE: _steep(1)},
+        _grows,
+        note=_INSIDE,
+        cause=causes.LIMIT,
+        repair=_UP,
     ),
-    Statement(
+    theorem(
         "4.2(ii)",
         "under (4.7), solutions tend to infinity despite culling",
-        implies(lambda case: _convex_above_one(case) and _outruns_culling(case, -1), grows),
-        instances(f0=[1, _ABOVE], f1=(1, 12), m0=_BELOW, theta=[1, _THETA]),
-        Instance(f0=1, f1=4, m0=0.5),
-        opening,
-        cause="Two signs in (4.7) are misprints.",
-        repair=Repair(
-            "With Σμ₀ ≤ 1 and μᵢ ≤ 0, as in the proof",
-            implies(lambda case: _concave_below_one(case) and _outruns_culling(case, -1), grows),
-            instances(f0=[1, _BELOW], f1=(-12, -1), m0=_BELOW, theta=[1, _THETA]),
-        ),
+        _CONVEX,
+        {"Σμ₀ ≥ 1, μᵢ ≥ 0": _signs(1), _SLOPE: _steep(-1)},
+        _grows,
+        cause=causes.SIGNS,
+    ),
+    theorem(
+        "4.2(ii), proof",
+        "they tend to infinity under (4.7) with the signs that the proof uses, Σμ₀ ≤ 1 and μᵢ ≤ 0",
+        _CONCAVE,
+        _CONCAVE_F | {_SLOPE: _steep(-1)},
+        _grows,
+        note=_INSIDE,
+        cause=causes.LIMIT,
+        repair=_DOWN,
     ),
 )
-
-COUNTEREXAMPLES = {
-    statement.number: statement.counterexample
-    for statement in STATEMENTS
-    if isinstance(statement.counterexample, Instance)
-}
