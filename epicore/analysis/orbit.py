@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -26,7 +27,7 @@ def period_of(bound: Bound) -> int:
     if known > limits.PERIOD:
         raise InputError(f"the coefficients repeat every {known:,} steps; the limit is {limits.PERIOD:,}.")
     clocks = {n, *(sp.Symbol(name) for name, series in bound.varying.items() if not isinstance(series, Periodic))}
-    signals = time_signals(bound.system, clocks)
+    signals = time_signals(bound.system, frozenset(clocks))
     if not signals:
         return known
     for longest in (max(known, 1000), limits.PERIOD):
@@ -50,14 +51,15 @@ def period_of(bound: Bound) -> int:
     )
 
 
-def time_signals(system: System, clocks: set[sp.Symbol]) -> list[sp.Expr]:
+@lru_cache(maxsize=64)
+def time_signals(system: System, clocks: frozenset[sp.Symbol]) -> list[sp.Expr]:
     """The largest parts of the equations that vary with these symbols and hold no state."""
     states = {*system.unknowns, *system.past}
 
     def parts(node: sp.Expr) -> Iterator[sp.Expr]:
         if node.has_xfree(states):
             yield from (part for arg in (() if node in states else node.args) for part in parts(arg))
-        elif node.has_xfree(clocks):
+        elif node.has_xfree(set(clocks)):
             yield node
 
     return list(dict.fromkeys(signal for residual in system.written_out.residuals for signal in parts(residual)))

@@ -23,8 +23,8 @@ from epicore.model import limits
 from epicore.model.calculus import evaluate, gradient
 from epicore.model.expressions import at, last_index, n, name_of
 from epicore.model.linear import explicit
-from epicore.model.model import Model, reading
-from epicore.model.parameters import Bound, bind, histories, named
+from epicore.model.model import Model, reading, sized
+from epicore.model.parameters import Bound, histories, named
 from epicore.model.system import System
 
 ROUNDING = 4e-15  # of a step, relative to the terms of its equations
@@ -87,34 +87,22 @@ def structure(
     draws: Values = defaultdict(lambda: rng.uniform(0.1, 0.9))
 
     def drawn(value: sp.Expr) -> float:
-        return float(evaluate([value], draws)[0])
+        return float(evaluate([values.get(value, value)], draws)[0])
 
-    lengths = {name: sizes[last_index(name)] + 1 for name in names.vectors if last_index(name) in sizes}
-    lengths |= {
-        name: lengths[other] for group in names.same_length for name in group for other in lengths.keys() & group
-    }
-    sample: dict[str, Any] = {name: drawn(values.get(sp.Symbol(name), sp.Symbol(name))) for name in names.scalars}
-    sample |= {name: sizes.get(sp.Symbol(name), 2) for name in names.integers}
-    for name in names.vectors:
-        fixed = [
-            int(x.indices[0])
-            for r in reading(model).system.residuals
-            for x in r.atoms(sp.Indexed)
-            if name_of(x) == name and x.indices[0].is_Integer
-        ]
-        entries = (sp.IndexedBase(name)[j] for j in range(lengths.get(name, max([2, *fixed]) + 1)))
-        sample[name] = [drawn(values.get(entry, entry)) for entry in entries]
-    bound = bind(model, sample)
-    start = {} if initial is None else _start(bound.system, initial)
-    bound = without_counters(bound)
+    delays = {sp.Symbol(name): 2 for name in names.integers}
+    for group in names.same_length:
+        delays[last_index(group[0])] = next((sizes[x] for x in map(last_index, group) if x in sizes), 2)
+    system = sized(model, delays | sizes)
+    start = {} if initial is None else _start(system, initial)
+    entries = {x: [sp.IndexedBase(x)[j] for j in range(system.reach.get(x, (0, 0))[1] + 1)] for x in names.vectors}
+    vectors = {name: np.array([*map(drawn, entries[name])]) for name in entries}
+    bound = without_counters(Bound(system, {name: drawn(sp.Symbol(name)) for name in names.scalars}, vectors, {}))
     system = bound.system
     totals = [_exact_weights(total, system, values, bool(draws)) for total in conserved(bound)]
-    delays = {*map(sp.Symbol, names.integers), *(last_index(group[0]) for group in names.same_length)}
-    if totals and not delays <= sizes.keys() and len(_parts(system)) > len(system.states):
+    if totals and delays.keys() - sizes.keys() and len(_parts(system)) > len(system.states):
         raise InputError("a conserved total holds those who are in a delay. Give the delay's length in `params`.")
     if start and not totals:
-        size = sum(start[at(state)] for state in system.states)
-        totals = _conserved_at(bound, drawn(size))
+        totals = _conserved_at(bound, drawn(sum(start[at(state)] for state in system.states)))
     if start:
         totals = [replace(total, level=substitution(start)(total.formula)) for total in totals]
     return Structure(system, tuple(state for state in model.states if state not in system.states), tuple(totals))
@@ -182,6 +170,7 @@ def conserved(bound: Bound, period: int = 1) -> list[Total]:
     pivots = independent(null.T[: len(bound.system.states)])
     for j, row in zip(pivots, np.linalg.pinv(null[:, pivots]) @ null, strict=True):
         weights = np.where(np.abs(row) > 1e-13, row / scales * scales[j], 0)
+        weights[pivots] = np.equal(pivots, j)
         whole = weights.round()
         is_whole = np.linalg.norm(changes @ (whole * scales)) < noise * np.linalg.norm(whole * scales)
         terms = (part * (int(a) if is_whole else b) for part, a, b in zip(parts, whole, weights, strict=True))
@@ -264,39 +253,32 @@ def _changes(bound: Bound, parts: Sequence[sp.Expr], values: Values) -> tuple[np
 
 
 def _exact_weights(total: Total, system: System, values: Values, is_open: bool) -> Total:
-    """Solves for the weights that make the total's change a sum of the equations, as written or solved."""
+    """Solves for the weights that make the total's change a sum of the equations, or else 0 on the explicit step."""
     substitute, parts = substitution(values), total.formula.as_coefficients_dict()
-    variables = [*system.unknowns, *system.past]
-    weights = {part: sp.S.One if part == at(total.state) else sp.Dummy() for part in parts}
-    formula = sp.Add(*(weight * substitute(part) for part, weight in weights.items()))
+    if all(weight.is_Integer for weight in parts.values()):
+        return replace(total, formula=substitute(total.formula))
+    weights = {part: sp.Dummy() for part in parts if part != at(total.state)}
+    formula = at(total.state) + sp.Add(*(weight * substitute(part) for part, weight in weights.items()))
+    change, written = formula.xreplace({n: n + 1}) - formula, system.written_out
 
-    def solved(equations: Sequence[sp.Expr]) -> sp.Expr | None:
-        factors = [sp.Dummy() for _ in equations]
-        gap = formula.xreplace({n: n + 1}) - formula - sp.Add(*map(sp.Mul, factors, map(substitute, equations)))
-        gap = gap.rewrite(sp.exp) if gap.has(expm1) else gap
-        free = [x for x in gap.atoms(sp.Function, sp.Pow) if x.has(*variables) and not (x.is_Pow and x.exp.is_Integer)]
-        unknowns, rng = [*(w for w in weights.values() if w != 1), *factors], np.random.default_rng(0)
-        points = (
-            {x: sp.Integer(rng.integers(2, 999)) for x in sp.ordered([*free, *variables])}
-            for _ in range(len(unknowns) + 1)
-        )
-        for answer in sp.linsolve([gap.xreplace(point) for point in points], unknowns):
+    def solved(gap: sp.Expr, unknowns: list[sp.Dummy]) -> sp.Expr | None:
+        gap = sp.expand_power_exp(gap.replace(expm1, lambda x: sp.exp(x) - 1))
+        for answer in sp.linsolve([*terms_of(gap, {*system.unknowns, *system.past}).values()], unknowns):
+            answer = answer.xreplace(dict.fromkeys(unknowns, sp.S.Zero))
             return formula.xreplace(dict(zip(unknowns, map(sp.factor, answer), strict=True)))
         return None
 
     def either() -> sp.Expr | None:
-        written = system.written_out
-        return solved(written.residuals) or solved([x - value for x, value in explicit(written).items()])
+        factors = [sp.Dummy() for _ in system.states]
+        gap = change - sp.Add(*map(sp.Mul, factors, map(substitute, written.residuals)))
+        return solved(gap, [*weights.values(), *factors]) or solved(
+            sp.numer(sp.together(substitute(change.xreplace(explicit(written))))), [*weights.values()]
+        )
 
-    if all(weight.is_Integer for weight in parts.values()):
-        return replace(total, formula=substitute(total.formula))
     with suppress(TooLong, InputError):
         if found := in_time("", either, limits.ALGEBRA_SECONDS / 2):
             return replace(total, formula=found)
     if is_open:
-        raise SolverError(
-            "a total is conserved, but no formula was found for its weights. Give numbers for all parameters."
-        )
-    return replace(
-        total, formula=sp.Add(*(exact("a weight", float(w)) * substitute(part) for part, w in parts.items()))
-    )
+        raise SolverError("a total is conserved, but its weights have no formula. Give numbers for all parameters.")
+    rounded = {weight: exact("a weight", float(parts[part])) for part, weight in weights.items()}
+    return replace(total, formula=formula.xreplace(rounded))

@@ -157,7 +157,8 @@ def _check_invariant(system: System, values: Mapping, halved: Mapping, infected:
     feeding = np.abs(step_rows(new, old)[:, rows]).max(axis=(0, 1)) > 1e-12
     feeding[columns] = False
     if feeding.any() and np.abs(np.hstack([new.ravel(), old.ravel()])).max() < STEEP:
-        raise InputError(f"{name_of(system.past[feeding.argmax()])} feeds the infected states. List it among them.")
+        state = name_of(system.past[feeding.argmax()])
+        raise InputError(f"{state} feeds the infected states. List it among them, or take out any imported cases.")
 
 
 def _check_trace(bound: Bound, orbit: np.ndarray, infected: Collection[str]) -> None:

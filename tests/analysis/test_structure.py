@@ -106,3 +106,12 @@ def test_a_count_that_acts_on_the_model_is_no_counter():
     text = "new = where(C[n] > 100, 0.1, 0.5)*I[n]\nI[n+1] = 0.8*I[n] + new\nC[n+1] = C[n] + new"
     assert structure(ec.Model(text)).counters == ()
     assert structure(SIRS.discretize(), {"w": 0}).counters == ("R",)
+
+
+def test_a_long_spell_of_immunity_is_part_of_the_total():
+    model = ec.Model("S[n+1] = S[n] - b*S[n]*I[n] + g*I[n-tau]\nI[n+1] = I[n] + b*S[n]*I[n] - g*I[n]")
+    assert totals(model, {"tau": 90}) == [S + I + 90 * g * I]
+    found = ec.equilibria(model, {"b": 0.004, "g": 0.1, "tau": 90}, {"S": 99, "I": [0] * 90 + [1]})
+    assert states(found) == [[100, 0], [25, 7.5]]
+    with pytest.raises(ec.InputError, match="delay's length"):
+        structure(model)

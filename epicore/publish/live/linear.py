@@ -28,7 +28,8 @@ def linearisation(whole: System, varying: Collection[str], infected: Collection[
         "longestPeriod": limits.PERIOD,
     }
     values = [*system.written_out.residuals, *(slope for row in rows for slope in row.values())]
-    equations, signals = _formulae(values, variables, varying), _formulae(time_signals(whole, {n}), (n,), varying)
+    equations = _formulae(values, variables, varying)
+    signals = _formulae(time_signals(whole, frozenset([n])), (n,), varying)
     return f"{{...{json.dumps(about)},\nequations: {equations},\nsignals: {signals}}}"
 
 
