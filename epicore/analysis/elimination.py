@@ -95,7 +95,7 @@ def _state(model: Model, state: str) -> str:
     return next(iter(named("state", {str(state): None}, reading(model).system.states, complete=False)))
 
 
-def steady(model: Model, params: Mapping[str, Any] | None) -> list[sp.Expr]:
+def steady(model: Model, params: Mapping[str, Any] | None, without: Collection[str] = ()) -> list[sp.Expr]:
     """The residuals with each state constant, as a bare symbol, and the given parameters as exact numbers."""
     sizes, values = exact_parameters(model, params)
 
@@ -105,7 +105,8 @@ def steady(model: Model, params: Mapping[str, Any] | None) -> list[sp.Expr]:
         return sp.Sum(term, (j, low, high)) if term.has(j) else term * (high - low + 1)
 
     equations, substitute = [], substitution(values)
-    for residual in reading(model).system.residuals:
+    residuals = dict(zip(model.states, reading(model).system.residuals, strict=True))
+    for residual in (residuals[state] for state in model.states if state not in without):
         constant = {x: sp.Symbol(name_of(x)) for x in residual.atoms(sp.Indexed) if name_of(x) in model.states}
         residual = residual.xreplace(constant).xreplace({size: sp.Integer(value) for size, value in sizes.items()})
         equations.append(substitute(map_sums(residual, total)))
@@ -118,7 +119,7 @@ def steady(model: Model, params: Mapping[str, Any] | None) -> list[sp.Expr]:
 
 def at_rest(model: Model, params: Mapping[str, Any] | None, found: Structure) -> list[sp.Expr]:
     """`steady` for the states of `found.system`, with each total in place of the equation that it makes redundant."""
-    equations = dict(zip(model.states, steady(model, params), strict=True))
+    equations = dict(zip(found.system.states, steady(model, params, found.counters), strict=True))
     for total in found.totals:
         if total.level is None:
             raise InputError(f"{total} is conserved, so the equilibria form a continuum. Pass `initial` to fix it.")

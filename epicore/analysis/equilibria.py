@@ -69,13 +69,13 @@ def equilibria(model: Model, params: Mapping[str, Any], initial: Mapping[str, An
         if isinstance(value, Periodic) and len(set(value.values)) == 1:
             params[name] = value.values[0]
     bound = bind(model, params)
-    for name in bound.varying:
-        raise InputError(f"{name!r} varies with time, so there are no equilibria. `threshold` takes periodic ones.")
     check_dimension(len(bound.system.past))
     if initial is not None:
         histories(bound.system, initial)
     found = structure(model, params, initial)
     bound = replace(bound, system=found.system)
+    for name in (name for name in bound.varying if sp.Tuple(*found.system.residuals).has(sp.Symbol(name))):
+        raise InputError(f"{name!r} varies with time, so there are no equilibria. `threshold` takes periodic ones.")
     equations, unknowns = at_rest(model, params, found), [sp.Symbol(state) for state in found.system.states]
     if any(equation.is_number and equation != 0 for equation in equations):
         return []

@@ -115,3 +115,8 @@ def test_a_long_spell_of_immunity_is_part_of_the_total():
     assert states(found) == [[100, 0], [25, 7.5]]
     with pytest.raises(ec.InputError, match="delay's length"):
         structure(model)
+
+
+def test_a_counter_may_vary_with_time():
+    model = ec.Model("x[n+1] = x[n]/2 + 1\ncost[n+1] = cost[n] + price*x[n]*0.99^n")
+    assert states(ec.equilibria(model, {"price": ec.Periodic([1, 2])})) == [[2]]
