@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from epicore.papers.delasen2013 import cases
+from epicore.papers.delasen2013 import COUNTEREXAMPLES, cases
 from epicore.papers.delasen2013.band import Band
 from epicore.papers.delasen2013.cases import Map, Orbit
 from epicore.papers.delasen2013.theorems import THEOREMS
@@ -102,6 +102,13 @@ def test_the_search_refutes_each_repair_that_has_no_margin(id, side):
 @pytest.mark.parametrize("id", [id for id, theorem in BY_ID.items() if theorem.repair])
 def test_each_repair_survives(id):
     assert BY_ID[id].repaired().trial().passed
+
+
+@pytest.mark.parametrize("number", [number for number in COUNTEREXAMPLES if number != "2.5(i)"])
+def test_the_maps_that_a_notebook_draws_are_counterexamples(number):
+    theorem = next(theorem for theorem in THEOREMS if theorem.where == f"Theorem {number}")
+    case = (Map if number < "3" else Orbit)(**vars(COUNTEREXAMPLES[number]))
+    assert all(met(case) for met in theorem.hypotheses.values()) and not theorem.conclusion(case)
 
 
 def takes_turns(c):
