@@ -1,6 +1,7 @@
 """R0 as a formula."""
 
 import math
+import time
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -17,6 +18,7 @@ from epicore.analysis.structure import structure
 from epicore.analysis.symbolic import exact, exact_parameters, in_time, substitution, vanishes
 from epicore.analysis.threshold import _chosen, threshold
 from epicore.errors import InputError, SolverError
+from epicore.model import limits
 from epicore.model.calculus import evaluate
 from epicore.model.expressions import at, last_index, n, name_of
 from epicore.model.functions import Comparison, equal
@@ -54,6 +56,7 @@ def reproduction_number(
         InputError: If a coefficient varies, or there is no one disease-free equilibrium.
         SolverError: If there is no closed form, or the algebra takes too long.
     """
+    deadline = time.process_time() + limits.ALGEBRA_SECONDS
     found = Formulas(model, infected, transmission, params, initial)
     names, right, errors = reading(model).names, set(), []
     sample = {name: sp.Symbol(name) for name in names.scalars} | dict.fromkeys(names.integers, 2)
@@ -67,12 +70,12 @@ def reproduction_number(
             right |= wanted & {found.equal_to(R0, values, start, draws)}
         except (InputError, SolverError) as error:
             errors.append(error)
-        if right == wanted:
+        if right == wanted or len(errors) == seed + 1 == 6 or time.process_time() > deadline:
             break
     if len(right) > 1:
         options = " or ".join(sorted(map(str, right)))
         raise InputError(f"R0 is {options}, depending on the values. Give some in `params`.")
-    if len(errors) == len(_SPANS):
+    if len(errors) > seed:
         raise errors[0]
     if not right:
         raise no_formula("at the values tried, the hosts settle at no equilibrium that has one")

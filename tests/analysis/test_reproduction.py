@@ -143,7 +143,7 @@ def test_of_several_disease_free_states_the_values_choose():
     allee = flows("-> S : S*(1 - S/K)*(S/A - 1); S -> I : beta*S*I; I -> : g*I")
     with pytest.raises(ec.InputError, match="depending on the values"):
         ec.reproduction_number(allee)
-    assert ec.reproduction_number(allee, params={"A": 0.5, "K": 3}) == formula("3*beta/g")
+    assert ec.reproduction_number(allee, params={"A": 0.5, "K": 3}, initial={"S": 2, "I": 0}) == formula("3*beta/g")
 
 
 @pytest.mark.parametrize(

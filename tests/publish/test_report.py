@@ -149,7 +149,13 @@ def test_a_closed_population_with_a_counter(report_on):
     assert findings["Equilibria"] == "2 found: disease-free (unstable), endemic (unstable)."
     assert "transcritical at $2$, flip at $6$" in findings["Bifurcation diagram"]
     assert findings["Elasticities"] == "$R_0$ answers most to $a$ ($+1$), $g$ ($-1$)."
-    for text in (r"R_0 = \frac{a}{g}", "$I + S = 100$", "changes with $N$", "is not drawn: $C$", "2-cycle attracts"):
+    for text in (
+        r"R_0 = \frac{a}{g}",
+        "$I + S = 100$",
+        "$N$ equals the initial",
+        "is not drawn: $C$",
+        "2-cycle attracts",
+    ):
         assert text in shown
 
 

@@ -247,3 +247,9 @@ def test_a_delay_is_drawn_without_points_and_says_so():
     file = replace(example("seirs_vaccination_delay"), varied=["tau"], span=(2, 3))
     diagram = study.bifurcation(file)
     assert diagram.points is None and "whole number" in diagram.gaps[0] and len(diagram.branches) == 4
+
+
+def test_a_parameter_that_stands_for_the_population_takes_the_start_with_it():
+    flows = 'flows = ["S -> I : beta*S*I/N", "I -> R : g*I"]\ninfected = "I"\ntransmission = "beta"\n'
+    file = read_model(f"{flows}parameters = {{h = 1, beta = 2, g = 1, N = 1}}\ninitial = {{S = 0.9, I = 0.1, R = 0}}")
+    assert study.elasticities(file).to_dict() == pytest.approx({"N": 0, "beta": 1, "g": -1, "h": 0}, abs=1e-6)

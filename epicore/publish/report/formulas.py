@@ -16,7 +16,7 @@ from epicore.model.parameters import sizes_of
 from epicore.model.system import Block
 from epicore.model.typeset import latex_name
 from epicore.publish.report.model_file import ModelFile
-from epicore.publish.report.study import totals
+from epicore.publish.report.study import populations, totals
 
 _MOST_TERMS = 6  # in one of Cramer's formulas
 
@@ -89,9 +89,9 @@ def reproduction(file: ModelFile, R0: float) -> tuple[sp.Expr, dict[sp.Symbol, s
     found = Formulas(file.model, file.infected, file.transmission, sizes)
     if (formula := found.equal_to(R0, file.params, file.initial)) is None:
         raise InputError("no closed form was found that gives this value.")
-    names = {total.formula: sp.Symbol(name) for total, name in conserved.items() if name}
+    names = {total: sp.Symbol(name) for name, total in populations(file).items() if total in found.meanings.values()}
     formula = formula.xreplace({x: names.get(meaning, x) for x, meaning in found.meanings.items()})
-    meanings = {names.get(meaning, x): meaning.xreplace({n: sp.S.Zero}) for x, meaning in found.meanings.items()}
+    meanings = {names.get(meaning, x): meaning for x, meaning in found.meanings.items()}
     return formula, {x: meaning for x, meaning in meanings.items() if formula.has(x) or x in names.values()}
 
 

@@ -239,11 +239,13 @@ class Report:
             f"${latex_name(name)}$ (${value:+.3g}$)" for name, value in values[values.abs() > 0].iloc[:3].items()
         )
         self._found(f"$R_0$ answers most to {leaders}.")
-        held = ["Each parameter changes alone, and the others are held fixed."]
-        for total, name in study.totals(self.file).items():
-            tied = f", except that it changes with ${latex_name(name)}$, which has its value" if name else ""
-            held.append(f"So is the total {prose.level(total)}{tied}.")
-        say(" ".join(held))
+        levels = " and ".join(map(prose.level, study.totals(self.file)))
+        held = f"Each parameter changes alone. The others and the initial values are held fixed{', so ' * bool(levels)}"
+        tied = [
+            f" But ${latex_name(name)}$ equals the initial ${prose.bare(total)}$, and these change together."
+            for name, total in study.populations(self.file).items()
+        ]
+        say(f"{held}{levels}.{''.join(tied)}")
         if missing := list(values.index[values.isna()]):
             if set(missing) - self.file.delays:
                 self._found(f"{self.findings[self._heading]} **Incomplete.**")

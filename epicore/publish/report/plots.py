@@ -69,7 +69,7 @@ def bifurcation(diagram: Diagram) -> tuple[Figure, Data]:
     points = [(x.value, sum(x.state.get(state, math.nan) for state in diagram.observed)) for x in diagram.points or ()]
     for k, (point, place) in enumerate(zip(diagram.points or (), points, strict=True)):
         ax.plot(*place, "o", color="black", mfc="white", ms=6, zorder=4)
-        side = 1 if place[0] < np.average(diagram.span, weights=[1, 5]) else -1
+        side = 1 if place[0] < np.average(diagram.span, weights=[1, 9]) else -1
         look = {"ha": "left" if side > 0 else "right", "bbox": {"fc": "white", "ec": "none", "alpha": 0.8, "pad": 1}}
         ax.annotate(POINT_NAMES[point.kind], place, (7 * side, 7 + 12 * (k % 2)), textcoords="offset points", **look)
     for start, end in diagram.bistable:

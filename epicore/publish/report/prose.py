@@ -9,6 +9,7 @@ from IPython.display import display
 import epicore as ec
 from epicore.analysis.bifurcations import Bifurcation
 from epicore.analysis.structure import Total
+from epicore.model.expressions import n
 from epicore.model.typeset import latex_name
 from epicore.publish.chapter import say, show, tex
 from epicore.publish.report.formulas import latex
@@ -55,13 +56,16 @@ def given(value: Any) -> str:
     return "(" + ", ".join(entries if len(entries) <= 8 else [*entries[:4], r"\dots", entries[-1]]) + ")"
 
 
-def bare(formula: sp.Expr) -> str:
-    return latex(formula.xreplace({x: sp.Symbol(x.base.name) for x in formula.atoms(sp.Indexed)}))
+def bare(total: sp.Expr) -> str:
+    """A sum of states at step n, and perhaps before."""
+    now = total.xreplace({x: sp.Symbol(x.base.name) for x in total.atoms(sp.Indexed) if x.indices[0] == n})
+    present, earlier = now.as_independent(n, as_Add=True)
+    return latex(present) + r" + \text{those in a delay}" * (earlier != 0)
 
 
 def level(total: Total) -> str:
     size = sp.S(total.level)
-    return f"${latex(total.at_rest)} = {tex(float(size) if size.is_number else size, 8)}$"
+    return f"${bare(total.formula)} = {tex(float(size) if size.is_number else size, 8)}$"
 
 
 def meaning(point: Bifurcation) -> str:

@@ -18,6 +18,7 @@ from epicore.analysis.bifurcations import Bifurcation
 from epicore.analysis.orbit import period_of
 from epicore.analysis.structure import Total, structure
 from epicore.analysis.symbolic import in_time
+from epicore.model.expressions import at
 from epicore.model.parameters import bind
 from epicore.papers.ledger import read_printed
 from epicore.publish.report.family import Branches, Family
@@ -69,15 +70,27 @@ def scaled(file: ModelFile, names: Collection[str], factor: float) -> dict[str, 
     }
 
 
-def totals(file: ModelFile) -> dict[Total, str | None]:
-    """The conserved totals, each with the parameter that stands for it, if one has its value."""
-    found: dict[Total, str | None] = {}
+def totals(file: ModelFile) -> tuple[Total, ...]:
     with suppress(*FAILURES):
-        for total in structure(file.model, file.params, file.initial).totals:
-            level = float(total.level) if total.level is not None and total.level.is_number else math.nan
-            equal = [name for name, x in file.params.items() if isinstance(x, float) and math.isclose(x, level)]
+        return structure(file.model, file.params, file.initial).totals
+    return ()
+
+
+def populations(file: ModelFile) -> dict[str, sp.Expr]:
+    """The parameters that stand for a conserved total, or for all the states at the start, since they equal it."""
+    everyone = sp.Add(*map(at, file.initial)), sum(np.ravel(value)[-1] for value in file.initial.values())
+    found: dict[str, sp.Expr] = {}
+    for formula, level in [(total.formula, total.level) for total in totals(file)] or [everyone]:
+        for name, value in file.params.items():
             # A rate may well be 1 or 10 by chance.
-            found[total] = next((name for name in equal if name.startswith("N") or level >= 100), None)
+            plausible = isinstance(value, float) and (name.startswith("N") or value >= 100)
+            if (
+                plausible
+                and sp.S(level).is_number
+                and math.isclose(value, sp.S(level))
+                and formula not in found.values()
+            ):
+                found[name] = formula
     return found
 
 
@@ -92,12 +105,12 @@ def outgrown(file: ModelFile, run: pd.DataFrame) -> list[str]:
 def elasticities(file: ModelFile) -> pd.Series:
     """d log R0 / d log p for each parameter, by central differences. NaN where R0 has no such derivative.
 
-    A parameter that stands for a conserved total takes the initial values of that total with it.
+    A parameter that stands for a population takes that population's initial values with it.
     """
-    members = {name: total.at_rest for total, name in totals(file).items() if name}
+    members = populations(file)
 
     def R0_with(name: str, factor: float) -> float:
-        moved = [x for x in file.initial if name in members and members[name].has(sp.Symbol(x))]
+        moved = [x for x in file.initial if name in members and members[name].has(sp.IndexedBase(x))]
         initial = file.initial | {x: np.multiply(file.initial[x], factor).tolist() for x in moved}
         return threshold_of(replace(file, initial=initial), scaled(file, [name], factor)).R0
 
