@@ -1,8 +1,6 @@
 """Printed claims beside recomputed ones. Each constructor works its verdict out; none can be handed one."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal, InvalidOperation
@@ -97,7 +95,6 @@ def outcome(
     note: str = "",
     if_differs: str = "",
     cause: Cause | None = None,
-    headline: str = "",
 ) -> Claim:
     """A statement that a calculation bears out or not.
 
@@ -145,19 +142,6 @@ def _simplified(gap: sp.Expr) -> sp.Expr:
     if expands_to_zero(sp.numer(gap)):
         return sp.S.Zero
     return sp.factor(gap) if gap.is_rational_function() else sp.simplify(gap)
-
-
-def theorem(
-    id: str, where: str, printed: str, trials: Iterable[bool | None], *, if_unchecked: str = "", **remarks: Any
-) -> Claim:
-    """A theorem tried on instances: each trial is None if it misses the hypotheses, else whether it held."""
-    counts = Counter(None if trial is None else bool(trial) for trial in trials)
-    met = counts[True] + counts[False]
-    tally = f"{met} of {counts.total()} instances met the hypotheses"
-    if not met:
-        return Claim(id, where, printed, tally, "unchecked", "numeric", if_unchecked or "No instance could test it.")
-    result = f"it failed in {counts[False]}" if counts[False] else "it held in all"
-    return outcome(id, where, printed, f"{tally}; {result}", not counts[False], **remarks)
 
 
 def unchecked(id: str, where: str, printed: str, reason: str) -> Claim:

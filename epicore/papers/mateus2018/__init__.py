@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from epicore.papers.ledger import Claim
 from epicore.papers.mateus2018 import measles, model
 from epicore.papers.mateus2018.model import EXAMPLES, FAST, FAST_PARAMS, FLOWS, PULSED, SEASONAL, SETTINGS, SLIDERS
+from epicore.papers.mateus2018.thresholds import Thresholds
 from epicore.papers.paper import Overrides, Paper
 
-__all__ = ["FAST", "FAST_PARAMS", "FLOWS", "PAPER", "PULSED", "SEASONAL", "measles", "model"]
+__all__ = ["FAST", "FAST_PARAMS", "FLOWS", "PAPER", "PULSED", "SEASONAL", "Thresholds", "measles", "model"]
 
 
 def _claims(overrides: Overrides) -> Iterable[Claim]:
