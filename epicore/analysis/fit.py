@@ -1,80 +1,34 @@
 """Which parameters make a series of counts most likely?"""
 
+import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import sympy as sp
+from tqdm import tqdm
 
+from epicore.analysis.counts import as_table, doubts
+from epicore.analysis.fitted import Fit, checked_level
 from epicore.analysis.likelihood import LIKELIHOODS, Likelihood
-from epicore.analysis.means import Means, as_series
-from epicore.analysis.search import SAME, Search
+from epicore.analysis.means import Means, Problem, formula, vectors_of
+from epicore.analysis.search import SAME, Point, Search
 from epicore.errors import InputError, SolverError, unknown_name
+from epicore.model.expressions import n
+from epicore.model.flows import Flows, t
 from epicore.model.model import Model, reading
-from epicore.model.parameters import count, named, number, numbers
+from epicore.model.parameters import Periodic, count, named, numbers
 
-METHODS = ("trajectory", "one_step")
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """What `fit` found. `params` and `initial` hold the estimates in place, ready for `simulate`.
-
-    `on_bound` and `unidentified` name estimates not to be taken at face value, and `notes` says so in words.
-    """
-
-    estimates: dict[str, float]
-    intervals: dict[str, tuple[float, float]]
-    log_likelihood: float
-    aic: float
-    observations: int
-    converged: bool
-    on_bound: tuple[str, ...]
-    unidentified: tuple[str, ...]
-    notes: tuple[str, ...]
-    params: dict[str, Any] = field(repr=False)
-    initial: dict[str, Any] = field(repr=False)
-    _problem: tuple[Model, pd.Series, str, str, str] = field(repr=False)
-
-    def predict(self, cases: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """For each period: `cases`, the `mean`, a band from `low` to `high`, the deviance `residual` and `log_score`.
-
-        The score is -log L of that count. The band holds `level` of the scatter about the mean; it leaves out the
-        uncertainty of the estimates, and in a one-step fit that of earlier counts that are missing.
-
-        Args:
-            cases: Counts from the same first period, if not those fitted. Append held-out counts to score them, or
-                NaN to forecast.
-            level: The probability within the band.
-        """
-        model, fitted, observe, name, method = self._problem
-        series, level = fitted if cases is None else as_series(cases, name), _level(level)
-        if isinstance(series.index[0], pd.Period | pd.Timestamp) and series.index[0] != fitted.index[0]:
-            raise InputError(f"cases must start where the fit did, at {fitted.index[0]}, not {series.index[0]}.")
-        means = Means(model, self.params, self.initial, series, observe, method, [])
-        mean, likelihood = means(np.empty(0)), Likelihood(name, series.to_numpy())
-        if not (valid := np.isfinite(mean) & ((mean >= 0) | (name == "least_squares"))).all():
-            raise SolverError(f"the fitted {observe} is {mean[valid.argmin()]:.6g} at {series.index[valid.argmin()]}.")
-        dispersion = self.estimates.get("dispersion", 1.0)
-        with np.errstate(all="ignore"):
-            low, high = likelihood.distribution(mean, dispersion).interval(level)
-            scores = {
-                "residual": likelihood.residuals(mean, dispersion),
-                "log_score": likelihood.losses(mean, dispersion),
-            }
-        table = pd.DataFrame({"cases": series, "mean": mean, "low": low, "high": high, **scores})
-        table.loc[~means.scored, list(scores)] = np.nan
-        table.iloc[: int(method == "one_step"), 1:] = np.nan
-        return table
+METHODS = ("trajectory", "one_step", "chain")
 
 
 def fit(
-    model: Model,
+    model: Model | Flows,
     params: Mapping[str, Any],
     initial: Mapping[str, Any],
     cases: Any,
-    observe: str = "I",
+    observe: str | Mapping[Any, str] = "I",
     free: Mapping[str, tuple[float, float]] | None = None,
     likelihood: str = "negbin",
     *,
@@ -82,6 +36,10 @@ def fit(
     level: float | None = 0.95,
     starts: int = 8,
     seed: int = 0,
+    substeps: int = 1,
+    increments: bool = False,
+    trials: str | float | None = None,
+    progress: bool = True,
 ) -> Fit:
     """Estimate parameters and initial values by maximum likelihood, with profile-likelihood intervals.
 
@@ -89,19 +47,28 @@ def fit(
     which the likelihood, maximised over the other estimates, is within a chi-squared cut-off of its maximum.
 
     Args:
-        model: The model. One step is one period of `cases`.
-        params: As for `simulate`. The value of a free parameter is a first guess, and may be left out.
-        initial: As for `simulate`.
-        cases: A Series or list of counts, the first at step 0. NaN is a missing count.
-        observe: The state that is the mean of the counts.
-        free: The bounds of each parameter to estimate. A state's name stands for its initial value.
-        likelihood: ``"negbin"``, ``"poisson"`` or ``"least_squares"``. The first and last add an estimate named
-            ``dispersion``: k in the variance m + m^2/k, or the standard deviation.
+        model: A `Model`, or `Flows`. For those, t is the time since the first count, in the units of an index of
+            numbers, or else in periods.
+        params: As for `simulate`, or a Series with a value beside each count, which holds until the next. The value
+            of a free parameter is a first guess, and may be left out unless it is a vector or a `Periodic`.
+        initial: As for `simulate`, or a formula in the parameters and the other initial values.
+        cases: A Series, list or DataFrame of counts, the first at step 0. NaN is a missing count.
+        observe: The state or formula that is the mean of the counts. For a DataFrame, a dict with one for each column.
+        free: The bounds of each parameter to estimate, or of all its entries. A state's name stands for its initial
+            value.
+        likelihood: ``"negbin"``, ``"poisson"``, ``"binomial"``, ``"least_squares"`` or ``"lognormal"``. The first and
+            the last two add an estimate named ``dispersion``: k in the variance m + m^2/k, or a standard deviation.
         method: ``"trajectory"`` matches one run to all the counts. ``"one_step"`` resets the observed state to each
-            count once it has been predicted; the count at step 0 is then given, not scored.
+            count once it has been predicted, and the other states keep their predicted values. In a ``"chain"`` the
+            equations of the other states read the count too. In both, the count at step 0 is given, not scored.
         level: The confidence of the intervals, or None to skip them.
         starts: How many scattered starts to try, besides the first guess.
         seed: Decides the starts.
+        substeps: The steps of a `Model` to one period of the counts.
+        increments: Whether each count is the rise in `observe` over the period before it. The first is not scored.
+        trials: The binomial's trials, as a formula. States in it are taken at the start of the period, except in a
+            trajectory without increments.
+        progress: Whether to show a bar after two seconds.
 
     Raises:
         InputError: If an argument is wrong, or there are too few counts.
@@ -110,37 +77,60 @@ def fit(
     for kind, name, known in (("likelihood", likelihood, LIKELIHOODS), ("method", method, METHODS)):
         if name not in known:
             raise unknown_name(kind, name, known, "fit takes")
-    series, level = as_series(cases, likelihood), None if level is None else _level(level)
-    params, initial, bounds = _with_guesses(model, params, initial, {} if free is None else free)
-    means = Means(model, params, initial, series, observe, method, list(bounds))
-    counts = series.to_numpy()[means.scored]
-    names = [*bounds, "dispersion"][: len(bounds) + (likelihood != "poisson")]
-    if len(counts) < max(len(names), 1):
-        raise InputError(f"there are {len(counts)} count(s) to fit, too few for {len(names)} estimate(s).")
-    search = Search(lambda values: means(values)[means.scored], Likelihood(likelihood, counts), list(bounds.values()))
-    with np.errstate(all="ignore"):
+    if not isinstance(model, Model | Flows):
+        raise InputError(f"expected a Model or Flows, not {type(model).__name__}. Make one with Model(text).")
+    if (likelihood == "binomial") == (trials is None):
+        raise InputError("likelihood='binomial' and trials, such as trials='S', go together. Give both or neither.")
+    substeps, level = count("substeps", substeps, 1), None if level is None else checked_level(level)
+    if isinstance(model, Flows) and (substeps > 1 or method == "chain"):
+        raise InputError("flows have no steps, so substeps and method='chain' do not apply. Discretize them first.")
+    table = as_table(cases, observe, likelihood)
+    problem = Problem(model, {}, {}, table, observe, likelihood, method, substeps, bool(increments), trials)
+    problem, bounds = _with_guesses(problem, params, initial, {} if free is None else free)
+    means = Means(problem, bounds)
+    entries = {name: _entries(problem, name, part) for name, part in means.free.items()}
+    box = [bounds[name] for name in bounds for _ in entries[name]]
+    names = [entry for name in bounds for entry in entries[name]]
+    names += ["dispersion"] * (likelihood not in ("poisson", "binomial"))
+    scatter = Likelihood(likelihood, table.to_numpy().T.ravel()[means.scored])
+    if len(scatter.counts) < max(len(names), 1):
+        raise InputError(f"there are {len(scatter.counts)} count(s) to fit, too few for {len(names)} estimate(s).")
+    stream = sys.stdout if "ipykernel" in sys.modules else sys.stderr  # in a notebook, stderr counts as a warning
+    stages, delay = 1 + len(names) * bool(level), 2 if progress else np.inf
+    bar = tqdm(desc="fit", total=stages, file=stream, delay=delay, miniters=0, leave=False)
+
+    def search_with(means: Means) -> Search:
+        def mean(values: np.ndarray) -> np.ndarray:
+            bar.update(0)
+            return means(values).compress(means.scored, axis=-1)
+
+        return Search(mean, scatter, box)
+
+    search = search_with(means)
+    with bar, np.errstate(all="ignore"):
         maxima = search.explore(means.guess, count("starts", starts, 1, 10_000), count("seed", seed, most=2**64))
         if not maxima[0].loss < 1e100:
-            mean = search.mean(maxima[0].x[:-1])
-            worst = search.likelihood.losses(mean, 1.0).argmax()
-            raise SolverError(
-                f"the counts are impossible at every start. At the first, {observe} is {mean[worst]:.6g} at"
-                f" {series.index[means.scored][worst]}, where the count is {counts[worst]:g}. The mean must be finite,"
-                " and positive where there are cases: change the bounds, or add imported cases to the model."
-            )
+            raise _impossible(problem, means, scatter, search.mean(maxima[0].x[:-1]))
         for _ in range(4):  # a profile may pass over higher ground
-            best = search.best()
-            limits = [[search.limit(best, i, side, level) for side in (-1, 1)] for i in range(len(names)) if level]
+            best, limits, bar.n = search.best(), [], 1
+            for i in range(len(names) * bool(level)):
+                limits.append([search.limit(best, i, side, level or 0) for side in (-1, 1)])
+                bar.update()
             if highest := min(point.loss for point in search.found) > best.loss - SAME:
                 break
         entangled = search.entangled(best)
+        notes = _step_notes(search_with(Means(problem, bounds, 2)), best, names) if _has_step(problem, bounds) else []
+        means(best.x[:-1])
 
     ends = list(zip(search.low, search.high, strict=True))
     on_bound = [name for i, name in enumerate(names) if best.x[i] in ends[i]]
-    flat = [name for i, name in enumerate(bounds) if entangled[i] or (limits and tuple(limits[i]) == ends[i])]
+    flat = [
+        name for i, name in enumerate(names[: len(box)]) if entangled[i] or (limits and tuple(limits[i]) == ends[i])
+    ]
     cut = [name for name, pair, end in zip(names, limits, ends, strict=False) if set(pair) & set(end)]
     converged = bool(best.converged and highest)
-    notes = [] if converged else ["The search did not converge. Try narrower bounds, or more starts."]
+    if not converged:
+        notes.append("The search did not converge. Try narrower bounds, or more starts.")
     if sum(point.loss < best.loss + 10 * SAME for point in maxima) < 2:
         notes.append("No two starts reached this maximum, so there may be a higher one. Try more starts.")
     for name in names:
@@ -150,48 +140,103 @@ def fit(
             notes.append(f"{name} is on a bound, so the intervals are only approximate.")
         elif name in cut:
             notes.append(f"The interval of {name} is cut short by a bound.")
+    notes += doubts(table.index)
+    if likelihood == "binomial" and method == "one_step" and isinstance(model, Model):
+        notes.append("The unobserved states follow the predicted counts. For a chain binomial, use method='chain'.")
 
     def plain(i: int, value: float) -> float:
-        return float(value if i < len(bounds) else np.exp(value))
+        return float(value if i < len(box) else np.exp(value))
 
     estimates = {name: plain(i, best.x[i]) for i, name in enumerate(names)}
+    found = {name: _like(problem, name, best.x[part].tolist()) for name, part in means.free.items()}
+    params = problem.params | {name: found[name] for name in bounds if name in problem.params}
+    initial = problem.initial | {name: found[name] for name in bounds if name in problem.initial}
     return Fit(
         estimates=estimates,
         intervals={names[i]: (plain(i, low), plain(i, high)) for i, (low, high) in enumerate(limits)},
         log_likelihood=-best.loss,
         aic=2 * (best.loss + len(names)),
-        observations=len(counts),
+        observations=len(scatter.counts),
         converged=converged,
         on_bound=tuple(on_bound),
         unidentified=tuple(flat),
         notes=tuple(notes),
-        params=params | {name: estimates[name] for name in bounds if name in params},
-        initial=initial | {name: estimates[name] for name in bounds if name in initial},
-        _problem=(model, series, observe, likelihood, method),
+        params={name: found.get(name, value) for name, value in means.params.items() if name in model.parameters},
+        initial={x: means.values[x].item() if isinstance(value, str) else value for x, value in initial.items()},
+        _problem=problem._replace(params=params, initial=initial),
     )
 
 
-def _level(level: float) -> float:
-    if not 0 < number("level", level) < 1:
-        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
-    return level
-
-
-def _with_guesses(model: Model, params: Any, initial: Any, free: Any) -> tuple[dict, dict, dict]:
-    """The parameters and initial values with a guess for each free one that was left out, and the checked bounds."""
-    params = named("parameter", params, reading(model).parameters, complete=False)
+def _with_guesses(problem: Problem, params: Any, initial: Any, free: Any) -> tuple[Problem, dict]:
+    """The problem with its values, and a guess for each free one that was left out; and the checked bounds."""
+    model, vectors = problem.model, vectors_of(problem.model)
     initial = named("initial value", initial, model.states, complete=False)
-    bounds = named("free value", free, (*model.parameters, *model.states), complete=False)
+    texts = [*problem.formulas, problem.trials or 0, *(value for value in initial.values() if isinstance(value, str))]
+    extra = {x.name for text in texts for x in formula(model, text).free_symbols} - {"n", *model.states}
+    known = {*model.parameters, *extra} - ({"t"} if isinstance(model, Flows) else set())
+    params = named("parameter", params, known | ({"h"} if isinstance(model, Flows) else set()), complete=False)
+    bounds = named("free value", free, (*known, *model.states), complete=False)
     for name, pair in bounds.items():
         bounds[name] = pair = numbers(f"the bounds of {name!r}", pair)
         if len(pair) != 2 or pair[0] >= pair[1]:
             raise InputError(f"the bounds of {name!r} must be (low, high) with low < high, not {pair.tolist()}.")
+        if name in vectors and name not in params:
+            raise InputError(f"{name!r} is a vector. Give a first guess in params, which sets its length.")
         guess = (initial if name in model.states else params).setdefault(name, pair.mean())
-        if name in (*reading(model).names.vectors, *reading(model).names.integers) or callable(guess):
+        fixed = isinstance(guess, str) or (isinstance(guess, pd.Series) and name in params and name not in vectors)
+        delay = isinstance(model, Model) and name in reading(model).names.integers
+        if fixed or delay or (callable(guess) and not isinstance(guess, Periodic)):
             raise InputError(
-                f"{name!r} is a vector, a delay or a function of time, and only plain numbers can be free."
-                " Write it in the model's text in terms of those, or compare one fit for each of its values."
+                f"{name!r} is a delay, a function, a formula or a Series, and only plain numbers, vectors and Periodic"
+                " can be free. Write it in terms of those, or compare one fit for each of its values."
             )
         if name == "dispersion":
             raise InputError("the name 'dispersion' is kept for the likelihood. Rename it in the model.")
-    return params, initial, bounds
+    return problem._replace(params=params, initial=initial), bounds
+
+
+def _entries(problem: Problem, name: str, part: slice) -> list[str]:
+    several = name in vectors_of(problem.model) or isinstance(problem.params.get(name), Periodic)
+    return [f"{name}[{j}]" for j in range(part.stop - part.start)] if several else [name]
+
+
+def _like(problem: Problem, name: str, values: list[float]) -> Any:
+    """The estimates of one free value, in the form of its first guess."""
+    if isinstance(problem.params.get(name), Periodic):
+        return Periodic(values)
+    return values if name in vectors_of(problem.model) else values[0]
+
+
+def _impossible(problem: Problem, means: Means, scatter: Likelihood, mean: np.ndarray) -> SolverError:
+    worst = scatter.losses(mean, 1.0).argmax()
+    what, when = problem.place(np.flatnonzero(means.scored)[worst], problem.cases.index)
+    value = " out of ".join(f"{x:.6g}" for x in np.atleast_2d(mean)[:, worst])
+    stiff = " Flows give nan if they blow up, or are very stiff." * (
+        value == "nan" and isinstance(problem.model, Flows)
+    )
+    return SolverError(
+        f"the counts are impossible at every start. At the first, {what} is {value} at {when}, where the count is"
+        f" {scatter.counts[worst]:g}. The mean must be finite, and positive where there are cases: change the bounds,"
+        f" or add imported cases to the model.{stiff}"
+    )
+
+
+def _has_step(problem: Problem, free: Mapping) -> bool:
+    """Whether the model is like those of `discretize`: with a time t = n*h, a fixed h, and no delays."""
+    model, h = problem.model, problem.params.get("h")
+    if isinstance(model, Flows) or "h" in free or not np.isscalar(h) or model.definitions.get(t) != n * sp.Symbol("h"):
+        return False
+    return all(x.indices[0] in (n, n + 1) for equation in model.equations for x in equation.atoms(sp.Indexed))
+
+
+def _step_notes(halved: Search, best: Point, names: list[str]) -> list[str]:
+    """A scheme of first order errs by twice what halving its step changes, so half a standard error counts."""
+    finer, before = halved.climb(best.x), best.x[:-1]
+    change = np.abs(finer.x[:-1] - before) / np.fmax(np.abs(before), 1e-3 * halved.width[:-1])
+    if not (change.max(initial=0) > 0.01 and halved.loss(best.x) - finer.loss > 0.5**2 / 2):
+        return []
+    i = change.argmax()
+    return [
+        f"The step distorts the estimates: at half of h, {names[i]} moves from {before[i]:.4g} to {finer.x[i]:.4g}."
+        " Fit the Flows themselves, or take a smaller h with more substeps."
+    ]

@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special, stats
 
-LIKELIHOODS = ("negbin", "poisson", "least_squares")
+LIKELIHOODS = ("negbin", "poisson", "least_squares", "binomial", "lognormal")
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """`dispersion` is k in the negative binomial's variance m + m^2/k, or the standard deviation in least squares."""
+    """`dispersion` is k in the negative binomial's variance m + m^2/k, or a standard deviation.
+
+    For a binomial, `mean` has a second row that holds the trials. For a lognormal it is the median.
+    """
 
     name: str
     counts: np.ndarray
@@ -25,21 +28,33 @@ class Likelihood:
         if self.name == "least_squares":
             size = np.abs(self.counts).max() or 1.0
             return 1e-8 * size, 1e4 * size
-        return (1e-3, 1e6) if self.name == "negbin" else (1.0, 1.0)
+        return {"negbin": (1e-3, 1e6), "lognormal": (1e-8, 1e4)}.get(self.name, (1.0, 1.0))
 
     def residuals(self, mean: np.ndarray, dispersion: float) -> np.ndarray:
         """Not finite where the mean makes the count impossible."""
         y, k = self.counts, dispersion
         if self.name == "least_squares":
             return (y - mean) / dispersion
+        if self.name == "lognormal":
+            return np.log(y / mean) / dispersion
+        if self.name == "binomial":
+            # The saturated term varies with the trials, so its root follows as a second set of residuals.
+            mean, trials = np.moveaxis(mean, -2, 0)
+            deviance = special.rel_entr(y, mean) + special.rel_entr(trials - y, trials - mean)
+            entropy = special.entr(y) + special.entr(trials - y) - special.entr(trials)
+            saturated = entropy + np.log1p(trials) + special.betaln(y + 1, trials - y + 1)
+            signed, plain = np.sqrt(2 * np.maximum([deviance, saturated], 0))
+            return np.concatenate([np.sign(y - mean) * signed, plain], axis=-1)
         excess = mean - y if self.name == "poisson" else (y + k) * np.log1p((mean - y) / (y + k))
         return np.sign(y - mean) * np.sqrt(2 * np.maximum(special.rel_entr(y, mean) + excess, 0))
 
     def losses(self, mean: np.ndarray, dispersion: float) -> np.ndarray:
         """-log L of each count."""
         y, k = self.counts, dispersion
-        if self.name == "least_squares":
-            saturated = np.log(2 * np.pi * dispersion**2) / 2
+        if self.name == "binomial":
+            return np.fmin((self.residuals(mean, dispersion) ** 2).reshape(2, -1).sum(axis=0) / 2, np.inf)
+        if self.name in ("least_squares", "lognormal"):
+            saturated = np.log(2 * np.pi * dispersion**2) / 2 + (np.log(y) if self.name == "lognormal" else 0)
         elif self.name == "poisson":
             saturated = special.gammaln(y + 1) + y - special.xlogy(y, y)
         else:
@@ -49,7 +64,8 @@ class Likelihood:
     def best_dispersion(self, mean: np.ndarray) -> float:
         low, high = self.dispersion_bounds
         if self.name != "negbin":
-            return float(np.clip(np.sqrt(np.mean((self.counts - mean) ** 2)), low, high))
+            spread = np.sqrt(np.mean(self.residuals(mean, 1.0) ** 2))
+            return low if low == high else float(np.clip(spread, low, high))
         found = optimize.minimize_scalar(
             lambda log_k: self.losses(mean, np.exp(log_k)).sum(), bounds=np.log([low, high]), options={"xatol": 1e-4}
         )
@@ -58,4 +74,8 @@ class Likelihood:
     def distribution(self, mean: np.ndarray, dispersion: float) -> Any:
         if self.name == "negbin":
             return stats.nbinom(dispersion, dispersion / (dispersion + mean))
+        if self.name == "binomial":
+            return stats.binom(np.rint(mean[1]), np.nan_to_num(mean[0] / mean[1]))
+        if self.name == "lognormal":
+            return stats.lognorm(dispersion, scale=mean)
         return stats.poisson(mean) if self.name == "poisson" else stats.norm(mean, dispersion)

@@ -1,109 +1,172 @@
-"""A series of counts, and the mean that a model gives to each."""
+"""The mean that a model gives to each count, as a function of the free values."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import sympy as sp
 
-from epicore.engine.kernel import kernel_for, plan_for
+from epicore.analysis.counts import dated, steps_of, times_of
+from epicore.analysis.runs import PREDICTED, Solution, Steps
 from epicore.errors import InputError, unknown_name
-from epicore.model.expressions import at
-from epicore.model.model import Model
-from epicore.model.parameters import Bound, Periodic, bind, histories
-from epicore.model.system import System
+from epicore.model.calculus import evaluate
+from epicore.model.expressions import Builder, n
+from epicore.model.flows import Flows, t
+from epicore.model.inline import Inliner, is_definition
+from epicore.model.model import Model, reading
+from epicore.model.parameters import Periodic, named, number, numbers
+from epicore.model.syntax import Equation, parse
 
-# No model's text can spell these names.
-_PREDICTED, _COUNT, _MISSING = "predicted count", "next count", "next count is missing"
+
+class Problem(NamedTuple):
+    """The arguments of `fit`, with the counts as a table."""
+
+    model: Model | Flows
+    params: dict[str, Any]
+    initial: dict[str, Any]
+    cases: pd.DataFrame
+    observe: str | Mapping[Any, str]
+    likelihood: str
+    method: str
+    substeps: int
+    increments: bool
+    trials: str | float | None
+
+    @property
+    def formulas(self) -> list[str]:
+        return list(self.observe.values()) if isinstance(self.observe, Mapping) else [self.observe]
+
+    def place(self, position: Any, index: pd.Index) -> tuple[str, Any]:
+        """The formula and the period at a position among the columns laid end to end."""
+        return self.formulas[position // len(index)], index[position % len(index)]
 
 
-def as_series(cases: Any, likelihood: str) -> pd.Series:
-    """Checked counts, one for each step."""
-    try:
-        series = pd.Series(cases if np.ndim(cases) == 1 else []).astype("Float64").astype(float)
-    except (TypeError, ValueError):
-        series = pd.Series([])
-    if series.empty:
-        raise InputError("cases must be a Series or a flat list of numbers, with NaN for a missing count.")
-    index = series.index
-    if isinstance(index, pd.PeriodIndex) and index.is_unique and not index.hasnans:
-        series = series.reindex(pd.period_range(index.min(), index.max(), name=index.name))
-    elif (
-        not (index.is_unique and index.is_monotonic_increasing)
-        or (isinstance(index, pd.DatetimeIndex) and len(index) > 2 and not index.inferred_freq)
-        or (index.dtype.kind in "iuf" and not np.allclose(np.diff(index), np.diff(index)[:1]))
-    ):
-        raise InputError("the index of cases must rise in equal steps. Give each period once, with NaN if missing.")
-    whole = likelihood != "least_squares"
-    if len(wrong := series[np.isinf(series) | (whole & ((series < 0) | (series % 1 > 0)))]):
-        need = "whole numbers, 0 or more; 'least_squares' takes others" if whole else "finite numbers"
-        raise InputError(f"the count at {wrong.index[0]} is {wrong.iloc[0]}, but {likelihood!r} needs {need}.")
-    return series
+def vectors_of(model: Model | Flows) -> Collection[str]:
+    return () if isinstance(model, Flows) else reading(model).names.vectors
+
+
+def formula(model: Model | Flows, text: Any, given: Collection[str] | None = None) -> sp.Expr:
+    """A formula in the states, the parameters, the model's definitions and the `given` names; by default in any."""
+    statements = parse(f"formula = {text}")
+    if len(statements) != 1 or not isinstance(statements[0], Equation):
+        raise InputError(f"expected one formula, such as 'rho*I', not {text!r}.")
+    definitions = [line for line in parse(model.text) if isinstance(line, Equation) and is_definition(line)]
+    tree, build = Inliner(definitions, model.states)(statements[0].right), Builder((), indexed=True)
+    for node in tree.walk():
+        if node.kind == "index" or node.text == ("n" if isinstance(model, Flows) else "sum"):
+            raise node.token.error("a formula in a fit has no steps. Name a state alone, as in `rho*I`.")
+    expression = build(tree)
+    if given is not None:
+        for name in sorted(
+            build.scalars.keys() - {*model.states, *model.parameters, *given, *"t" * isinstance(model, Flows)}
+        ):
+            error = unknown_name("state", name, model.states)
+            raise InputError(f"{error} If it is a parameter, give it in params or free.")
+    return expression
 
 
 class Means:
-    """The observed state at every step, as a function of the free values. It is NaN from where the run fails."""
+    """Gives the columns of means end to end; for a binomial, a second row holds the trials."""
 
-    def __init__(
-        self, model: Model, params: Mapping, initial: Mapping, cases: pd.Series, observe: str, method: str, free: list
-    ) -> None:
-        bound, counts = bind(model, params), cases.to_numpy()
-        history = histories(bound.system, initial)
-        if observe not in model.states:
-            raise unknown_name("state", observe, model.states)
-        timed = any(getattr(series, "clock", None) is not None for series in bound.varying.values())
-        if moved := [name for name in free if timed and model.definitions[sp.Symbol("t")].has(sp.Symbol(name))]:
-            raise InputError(f"{moved[0]!r} sets the time that a function is given, so it cannot be free.")
-        self.guess = np.array([history[name][0] if name in history else bound.scalars[name] for name in free])
-        self.scored = ~np.isnan(counts)
-        self._first = counts[0] if method == "one_step" and self.scored[0] else None
-        if method == "one_step":
-            bound, history[_PREDICTED], self.scored[0] = (
-                _with_resets(bound, observe, counts),
-                history[observe][:1],
-                False,
-            )
-        self._kernel = kernel = kernel_for(plan_for(bound))
-        self._start, self._tiles = kernel.tiles(1, history), kernel.tiles(1, history)
-        self._stretches = list(kernel.stretches(bound, self._tiles, 0, max(len(counts) - 1, 1)))
-        self._out = np.empty((len(counts) + 1, len(history)))
-        self._row = kernel.source.rows[observe]
-        self._column = bound.system.states.index(_PREDICTED if method == "one_step" else observe)
-        # Where each free value goes: among the kernel's scalars, or over a state's history.
-        given, rows = self._stretches[0][1], kernel.source.rows
-        self._places = [
-            self._start[0, rows[name] :][: len(history[name])]
-            if name in history
-            else given[kernel.source.plan.scalars.index(name) :][:1]
-            for name in free
-        ]
+    def __init__(self, problem: Problem, free: Collection[str] = (), split: int = 1) -> None:
+        model, params, initial, cases, _, _, method, substeps, increments, trials = problem
+        self._increments, self._lagged = increments, increments or method != "trajectory"
+        self._observed = [formula(model, text, params) for text in problem.formulas]
+        self._trials = [] if trials is None else [formula(model, trials, params)]
+        self._starts = _in_order({x: formula(model, v, params) for x, v in initial.items() if isinstance(v, str)})
+        seen = {x.name for part in (*self._observed, *self._trials) for x in part.free_symbols}
+        resets = {}
+        if method != "trajectory":
+            resets = {str(x): counts for x, counts in zip(self._observed, cases.to_numpy().T, strict=True)}
+            if increments or len(resets.keys() & set(model.states)) < len(self._observed):
+                raise InputError(
+                    f"method={method!r} resets a state to each count, so each series must observe a state of its own,"
+                    " with no formula or increments. Write the model in terms of what is counted."
+                )
+            self._observed = [sp.Symbol(PREDICTED(state)) for state in resets]
+        self.predicted = np.tile(np.arange(len(cases)) >= self._lagged, len(cases.columns))
+        self.scored = self.predicted & cases.notna().to_numpy().T.ravel()
+
+        self.times = times_of(cases.index)
+        self._steps = np.arange(len(cases)) if isinstance(model, Flows) else steps_of(self.times, substeps)
+        self.params, self.clock = dict(params), self.times if isinstance(model, Flows) else self._steps
+        for name, value in params.items():
+            if isinstance(value, pd.Series) and name not in vectors_of(model):
+                self.params[name] = _covariate(name, value, cases.index, self._steps, name in seen)
+        own = named("parameter", {x: self.params[x] for x in model.parameters if x in params}, model.parameters)
+        initial = named("initial value", initial | dict.fromkeys(self._starts, 0), model.states)
+        self.run: Steps | Solution
+        if isinstance(model, Model):
+            self.run = Steps(model, own, initial, self._steps, resets, method == "chain", split)
+            timed = any(getattr(series, "clock", None) is not None for series in self.run.bound.varying.values())
+            if moved := [name for name in free if timed and model.definitions[t].has(sp.Symbol(name))]:
+                raise InputError(f"{moved[0]!r} sets the time that a function is given, so it cannot be free.")
+        elif any(isinstance(x, Periodic) for x in params.values()) and steps_of(self.times, 1)[-1] >= len(cases):
+            raise InputError("a Periodic has a value for each period, so the counts must come in equal steps.")
+        else:
+            self.run = Solution(model, own, initial, self.times, resets)
+
+        read = seen | {x.name for start in self._starts.values() for x in start.free_symbols}
+        self.values = {state: np.ravel(np.array(value, float))[-1:] for state, value in initial.items()}
+        for name in sorted({*read, *free} & params.keys()):
+            value, what = self.params[name], f"parameter {name!r}"
+            if isinstance(value, Periodic) or (name in vectors_of(model) and name not in read):
+                self.values[name] = numbers(what, getattr(value, "values", value))
+            else:
+                self.values[name] = np.array([number(f"{what}, which is free or in a formula,", value)])
+        ends = np.cumsum([0, *(len(self.values[name]) for name in free)])
+        self.free = {name: slice(*ends[i : i + 2]) for i, name in enumerate(free)}
+        self.guess = np.concatenate([[], *(self.values[name] for name in free)])
+        self._first = {sp.Symbol(state): counts[0] for state, counts in resets.items() if not np.isnan(counts[0])}
+        self._read = {name: sp.Symbol(name) for name in read & self.values.keys()}
+        self._seen = [(sp.Symbol(x), x, self._steps % len(self.values[x])) for x in seen & params.keys()]
+        self._columns = [sp.Symbol(name) for name in self.run.columns]
+        # One state as it stands is the common case, and quicker without `evaluate`.
+        plain = len(self._observed) == 1 and self._observed[0] in self._columns and not (increments or self._trials)
+        self._plain = self._columns.index(self._observed[0]) if plain else None
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        for place, value in zip(self._places, values, strict=True):
-            place.fill(value)
-        self._tiles[:] = self._start
-        if self._first is not None:
-            self._tiles[0, self._row] = self._first
-        self._out[0] = self._tiles[0, self._row, 0]
-        for arguments in self._stretches:
-            first, last = arguments[-2:]
-            if (reached := self._kernel.run(*arguments, self._out[first + 1 :])) < last:
-                self._out[reached + 1 :] = np.nan
-                break
-        return self._out[:-1, self._column].copy()
+        for name, part in self.free.items():
+            self.values[name] = values[part]
+            self.run.put(name, values[part])
+        if self._starts:
+            known = {n: 0.0, t: 0.0} | {x: self.values[name][0] for name, x in self._read.items()} | self._first
+            for state, start in self._starts.items():
+                self.values[state] = np.array(evaluate([start], known), float)
+                known[sp.Symbol(state)] = self._first.get(sp.Symbol(state), self.values[state][0])
+                self.run.put(state, self.values[state])
+        run = self.run()
+        if self._plain is not None:
+            return run[:, self._plain]
+        known = {n: self._steps, t: self.times} | {x: self.values[name][entry] for x, name, entry in self._seen}
+        means = np.empty((1 + len(self._trials), len(self._observed), len(run)))
+        for i, mean in enumerate(evaluate(self._observed, known | dict(zip(self._columns, run.T, strict=True)))):
+            means[0, i] = mean
+        if self._increments:
+            means[0] = np.diff(means[0], prepend=np.nan)
+        if not self._trials:
+            return means.ravel()
+        earlier = np.roll(run, int(self._lagged), axis=0)
+        means[1] = evaluate(self._trials, known | dict(zip(self._columns, earlier.T, strict=True)))[0]
+        return means.reshape(2, -1)
 
 
-def _with_resets(bound: Bound, observe: str, counts: np.ndarray) -> Bound:
-    """The step solves for a prediction in place of the observed state, which then takes the count if there is one.
+def _in_order(starts: dict[str, sp.Expr]) -> dict[str, sp.Expr]:
+    """The formulas for initial values, each after those that it reads."""
+    try:
+        needs = {state: {x.name for x in start.free_symbols} & starts.keys() for state, start in starts.items()}
+        return {state: starts[state] for state in TopologicalSorter(needs).static_order()}
+    except CycleError as error:
+        raise InputError(f"the initial value of {error.args[1][0]!r} is given in terms of itself.") from None
 
-    So a count enters only later steps, through whatever delays the model has.
-    """
-    state, predicted, following = at(observe, 1), at(_PREDICTED, 1), np.roll(counts, -1)
-    residuals = [residual.xreplace({state: predicted}) for residual in bound.system.residuals]
-    i = bound.system.states.index(observe)
-    residuals.append(residuals[i])
-    residuals[i] = state - sp.Symbol(_COUNT) - sp.Symbol(_MISSING) * predicted
-    series = {_COUNT: Periodic(np.nan_to_num(following)), _MISSING: Periodic(np.isnan(following))}
-    system = System((*bound.system.states, _PREDICTED), tuple(residuals))
-    return Bound(system, bound.scalars, bound.vectors, bound.varying | series)
+
+def _covariate(name: str, series: pd.Series, index: pd.Index, steps: np.ndarray, last: bool) -> Periodic:
+    """The value beside each count, held until the next. No step reads the `last`, though a formula may."""
+    if not series.index.is_unique:
+        raise InputError(f"the Series for {name!r} has two values for one period.")
+    values = series.set_axis(dated(series.index)).reindex(index)
+    if len(absent := index[values.isna() & (last | (steps < steps[-1]))]):
+        raise InputError(f"the Series for {name!r} has no value at {absent[0]}. Index it as the counts are.")
+    return Periodic(np.repeat(numbers(f"parameter {name!r}", values.ffill()), np.diff(steps, append=steps[-1] + 1)))

@@ -1,4 +1,4 @@
-"""CPU time of the French measles fits, and how often the 95% intervals hold the truth on simulated counts.
+"""CPU time of the French measles fits and a seasonal one, and how often the 95% intervals hold the truth.
 
 python tests/benchmarks/bench_fit.py [REPLICATES]
 """
@@ -53,12 +53,26 @@ def study(method, replicates, seed=2018):
     return table, sum(fit.converged for fit in fits)
 
 
+def seasonal(biweeks=546):
+    """A fit of the size of London's: 26 rates, an exponent and births, on counts drawn from the model."""
+    rng, rates = np.random.default_rng(0), 30 + 6 * np.cos(np.arange(26) * np.pi / 13)
+    births, S, cases = pd.Series(rng.normal(2000, 100, biweeks)), 140_000, [1000]
+    for n in range(biweeks - 1):
+        cases.append(rates[n % 26] * S * cases[-1] ** 0.97 / 3.3e6 * rng.lognormal(0, 0.1))
+        S += births[n] - cases[-1]
+    model = ec.Model("I[n+1] = beta*S[n]*I[n]^alpha/N\nS[n+1] = S[n] + B - I[n+1]")
+    params, free = {"N": 3.3e6, "B": births, "beta": ec.Periodic([30] * 26)}, {"beta": (1, 100), "alpha": (0.5, 1.5)}
+    return ec.fit(model, params, {"S": 140_000, "I": 1000}, cases, "I", free, "lognormal", method="chain")
+
+
 def main(replicates):
     for method, free in FREE.items():
         for _ in range(2):  # the first compiles
             start = time.process_time()
             ec.fit(refit.MODEL, refit.PARAMS, measles.INITIAL, measles.counts()[:60], free=free, method=method)
         print(f"France, {method}, with intervals: {time.process_time() - start:.2f} s")
+    start = time.process_time()
+    print(f"{len(seasonal().estimates)} seasonal estimates, with intervals: {time.process_time() - start:.1f} s")
     print(f"Coverage has a standard error of {np.sqrt(0.95 * 0.05 / replicates):.3f}.")
     for method in FREE:
         table, converged = study(method, replicates)
