@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
@@ -32,13 +31,12 @@ def _totals(pages: Pages) -> Iterator[str]:
 
 
 def _scoreboard(pages: Pages) -> Iterator[str]:
-    yield "| Paper | Claims | Reproduced | Unchecked | Differ | Causes: conclusion | proof | slip |"
-    yield "| --- |" + " --: |" * 7
+    yield "| Paper | Claims that differ | Conclusions | Proofs | Slips |\n| --- | --: | --: | --: | --: |"
     for page in pages:
-        if verdicts := Counter(record["verdict"] for record in page.ledger):
-            counts = [verdicts.total(), *(verdicts[verdict] for verdict in ("reproduced", "unchecked", "differs"))]
-            counts += [causes(page.ledger)[grade] for grade in GRADES]
-            yield f"| {{cite:t}}`{page.name}` | {' | '.join(map(str, counts))} |"
+        if page.ledger:
+            differ = sum(record["verdict"] == "differs" for record in page.ledger)
+            counts = " | ".join(str(causes(page.ledger)[grade]) for grade in GRADES)
+            yield f"| {{cite:t}}`{page.name}` | {differ} of {len(page.ledger)} | {counts} |"
 
 
 def _findings(grade: str, pages: Pages) -> Iterator[str]:
@@ -55,7 +53,8 @@ def _findings(grade: str, pages: Pages) -> Iterator[str]:
 def _leads(pages: Pages) -> Iterator[str]:
     for page in pages:
         if titles := [escape(group[0]["cause"]) for group in grouped(page.ledger) if kind(group[0]) == "conclusion"]:
-            yield f"- {{cite:t}}`{page.name}`: {'. '.join(titles)}."
+            yield f"- {{cite:t}}`{page.name}`"
+            yield from (f"  - {title}." for title in titles)
 
 
 def _ledgers(pages: Pages) -> Iterator[str]:

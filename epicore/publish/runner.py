@@ -76,8 +76,8 @@ def run_notebook(path: Path, parameters: Mapping[str, Any], cwd: Path | None = N
         job = {"parameters": {**parameters, "output_dir": figures}, "cwd": str((cwd or empty).absolute())}
         (folder / "job.json").write_text(json.dumps(job))
         nbformat.write(notebook, folder / "in.ipynb")
-        # A reader's IPython start-up files must not change the results.
-        process = run_python("-m", "epicore.publish.kernel", scratch, IPYTHONDIR=scratch)
+        # A reader's IPython start-up files must not change the results, nor a slow machine leave progress bars.
+        process = run_python("-m", "epicore.publish.kernel", scratch, IPYTHONDIR=scratch, TQDM_DISABLE="1")
         if process.returncode:
             raise RunError(f"{path.stem} stopped: {last_words(process)}")
         run = Run(read_notebook(folder / "out.ipynb"), read_folder(empty / "figures"))

@@ -34,11 +34,11 @@ def kind(record: Mapping[str, str]) -> str:
 
 
 def grouped(records: Records) -> list[Records]:
-    """The entries of each cause, the gravest first, and then those of each verdict that have no cause."""
+    """The entries of each cause, by grade and then by their number, and then those of each verdict with no cause."""
     groups: dict[tuple[str, ...], list[Mapping[str, str]]] = {}
-    for record in sorted(records, key=lambda record: _KINDS.index(kind(record))):
+    for record in records:
         groups.setdefault((record["paper"], record["verdict"], record.get("cause", "")), []).append(record)
-    return list(groups.values())
+    return sorted(groups.values(), key=lambda group: (_KINDS.index(kind(group[0])), -len(group)))
 
 
 def causes(records: Records) -> Counter[str]:
