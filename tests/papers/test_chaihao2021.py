@@ -20,10 +20,9 @@ POWER = {MODEL_G1: 1, MODEL_G2: 2}
 both_models = pytest.mark.parametrize("model", POWER, ids=["g1", "g2"])
 
 GRADES = {
-    "conclusion": "theorem-4.1-c",
     "proof": "theorem-4.4-constants theorem-5.3-constants",
     "slip": """example-5.6-threshold example-5.7-threshold example-5.7-outcome examples-E0-order examples-weights
-    remark-3.3 theorem-4.2-jacobian""",
+    remark-3.3 theorem-4.1-c theorem-4.2-jacobian""",
 }
 REPRODUCED = """
 example-4.5-threshold example-4.6-threshold example-4.7-threshold example-4.8-threshold example-5.4-threshold

@@ -49,6 +49,7 @@ def test_the_search_breaks_theorem_5_even_with_all_rates_below_30(id, sign, limi
     assert min(rates) >= -1e-12 and max(rates) < limit
     assert case.h < min(sign * value for value in R_C) / (slope * (case.window + 1))
     assert min(sign * value for value in log_R_D) < -1e-9
+    assert sign * sum(log_R_D) < -1e-9  # Each factor is in equally many windows, so the fate itself is reversed.
 
 
 @pytest.mark.parametrize(("period", "bound"), [(1, 0.03979), (100, 7.879)])

@@ -68,10 +68,11 @@ CASES = {
     ),
 }
 DOUBLE_ROOT = Cause(
-    "conclusion",
+    "slip",
     "Theorem 4.1(c) counts a double root as two equilibria",
-    "The theorem and its proof give two endemic equilibria for B₀ ≤ B < 1, where B is R₀ and B₀ is the value at which"
-    " the two merge. At B = B₀ there is only one. With B₀ < B the case is right, and no other result depends on it.",
+    "The theorem and its proof give two endemic equilibria for B₀ ≤ B < 1, where B is R₀, but at B = B₀ the two merge"
+    " into one. B₀ < B is evidently meant, since the companion Theorem 5.1 counts its double root once. No other result"
+    " depends on it.",
 )
 
 

@@ -50,12 +50,12 @@ MISPRINTS = {
 ORDER = Cause(
     "slip",
     "The thesis's examples list the disease-free state backwards",
-    "Four examples give it as (0, 0, S⁰), where the theorems rightly have (S⁰, 0, 0). Nothing depends on it.",
+    "Four examples give (S, I, R) without disease as (0, 0, S⁰), where the theorems rightly have (S⁰, 0, 0).",
 )
 WEIGHTS = Cause(
     "slip",
     "The thesis's examples number the delay weights from 1",
-    "The sums run over p₀, p₁ and p₂, so the printed p₁, p₂ and p₃ evidently mean those. No threshold depends on them.",
+    "Their sums over delays use p₀, p₁ and p₂, which the printed p₁, p₂ and p₃ evidently mean. No threshold changes.",
 )
 
 

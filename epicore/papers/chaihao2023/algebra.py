@@ -26,7 +26,7 @@ def formula_claims() -> Iterator[Claim]:
     yield formula(
         "closed-form-S",
         "Proof of Proposition 3",
-        "in the closed form of S at n + 1, the weight of Iₙ over that of Rₙ",
+        "in the closed form of the next S, the coefficient of Iₙ is K/(Π₂ + K) times that of Rₙ",
         *(sp.factor(form.diff(I[n]) / form.diff(R[n])) for form in (PRINTED_S, step[S[n + 1]])),
         cause=Cause(
             "slip",

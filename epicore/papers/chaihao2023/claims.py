@@ -20,11 +20,11 @@ _SETTLE = 400
 
 _MIS_SUMMED = Cause(
     "proof",
-    "The examples' disease-free population is too small",
+    "One miscalculated population shifts the examples' thresholds",
     f"All eight thresholds of the examples use {PRINTED_LIMIT} for the population without disease, which alternates"
     " between 61/17 and 65/17, or about 3.59 and 3.82; very probably its series was summed with every birth"
     " discounted by a whole period. Corrected, R₀ of Example 2(a) is above 1, and its extinction needs the paper's"
-    " sharper condition (5.2). All four examples end as the authors say.",
+    " sharper condition (5.2). No theorem is affected, and all four examples end as the authors say.",
 )
 _UNOPENED = {
     "periodic-formula": (

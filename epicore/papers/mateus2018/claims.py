@@ -26,9 +26,9 @@ ONE_FOR_ZERO = Cause(
 YEAR_FOR_MONTH = Cause(
     "slip",
     "The measles season is printed by year, very probably for month of year",
-    "As printed, measles transmission follows a sine in the months n with ⌊n/12⌋ ≤ 5, that is for six whole years, so "
-    "it turns negative and the infection is all but gone after one. Very probably n mod 12 ≤ 5 is meant: January to "
-    "June, when that sine is not negative. The model then has a wave in every year, broadly like the French counts.",
+    "As printed, measles transmission follows a sine in the months n with ⌊n/12⌋ ≤ 5, that is for six whole years. It "
+    "is then negative every autumn, and the infection all but ends within a year. Very probably n mod 12 ≤ 5, "
+    "January to June, is meant: the model then has a wave in every year, broadly like the French counts.",
 )
 
 

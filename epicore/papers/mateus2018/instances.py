@@ -165,16 +165,23 @@ class Seasons:
         text = f"mass action, Λ = μ = {self.mu:g}, α = 0, γ = {gamma}, f = {f}, β = σ = μ + γ + f, {step}"
         return text.replace(" 1 sin", " sin").replace(" 1π", " π")
 
-    def worst_window(self) -> np.ndarray:
-        """The logarithms of the factors of R_D(⌊λ/h⌋, h), over the window that least agrees with R_C."""
-        length = math.floor(self.window / self.h + 1e-9) + 1
+    @cached_property
+    def logs(self) -> np.ndarray:
+        """The logarithms of the factors of R_D, over the steps after which they repeat."""
         angle = 2 * np.pi * self.cycles / self.steps * np.arange(self.steps)
         loss = self.mu + self.gamma * (1 + self.swing * np.sin(angle + np.pi * self.phase))
-        f = self.amplitude * (self.tilt + np.sin(angle))
-        logs = np.resize(np.log1p(self.phi * f / (1 + self.phi * loss)), self.steps + length)
+        return np.log1p(self.phi * self.amplitude * (self.tilt + np.sin(angle)) / (1 + self.phi * loss))
+
+    def worst_window(self) -> np.ndarray:
+        """Those of R_D(⌊λ/h⌋, h), over the window that least agrees with R_C."""
+        length = math.floor(self.window / self.h + 1e-9) + 1
+        logs = np.resize(self.logs, self.steps + length)
         return logs[(self.tilt * window_sums(logs, length)).argmin() :][:length]
 
-    def is_consistent(self) -> Answer:
+    def agrees(self, logs: np.ndarray) -> Answer:
         """The factors that pull against R_C weigh less than the others. That does not depend on the unit of time."""
-        logs = self.tilt * self.worst_window()
+        logs = self.tilt * logs
         return below(-logs[logs < 0].sum(), logs[logs > 0].sum())
+
+    def is_consistent(self) -> Answer:
+        return self.agrees(self.worst_window())

@@ -153,7 +153,8 @@ _RATES_VALID = {"β ≥ 0": lambda x: at_most(0, x.beta.lower)}
 def _consistency(id: str, part: str, continuous: str, discrete: str, sign: int) -> Theorem:
     def show(x: Seasons) -> str:
         limits = f"{continuous[:4]} = {sign * x.margin:.4g} and h = {x.h:.4g} < h_max = {x.h_max:.4g}"
-        return f"{limits}, yet {discrete[:4]} = {np.exp(x.worst_window().sum()):.6g}".replace(" -", " −")
+        growth = f"every {x.steps} steps multiply a rare infection by {np.exp(x.logs.sum()):.4g}"
+        return f"{limits}, yet {discrete[:4]} = {np.exp(x.worst_window().sum()):.4g}, and {growth}".replace(" -", " −")
 
     decides = {continuous: lambda x: sign * x.tilt > 0 and x.margin > 0}
     return Theorem(
@@ -162,10 +163,15 @@ def _consistency(id: str, part: str, continuous: str, discrete: str, sign: int) 
         f"{continuous} and h < h_max give {discrete}",
         SEASONS,
         _RATES_VALID | decides | {"h < h_max": lambda x: below(x.h, x.h_max)},
-        Seasons.is_consistent,
+        lambda x: x.agrees(x.logs),
         show=show,
+        note="A case counts only if the scheme reverses the infection's fate, and not just this inequality.",
         cause=BOUND_IGNORES_RATES,
-        repair=Repair("With the chapter's bound, which also limits h × rate", {"h < h_max": None} | _SHORT_STEP),
+        repair=Repair(
+            "With the chapter's bound, which also limits h × rate",
+            {"h < h_max": None} | _SHORT_STEP,
+            Seasons.is_consistent,
+        ),
     )
 
 
