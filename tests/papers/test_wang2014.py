@@ -182,23 +182,14 @@ def test_verdicts_follow_the_parameters(ledger, overrides, flipped):
     assert flipped <= {claim.id for claim in example_claims(overrides) if claim.verdict != ledger[claim.id].verdict}
 
 
-@pytest.mark.parametrize(
-    "id",
-    [
-        "theorem3",
-        "theorem4",
-        "theorem4-critical",
-        "theorem5",
-        "corollary6",
-        "remark8",
-        "theorem10",
-        "corollary12",
-        "remark14",
-        "theorem15",
-        "remark16",
-        "remark16-critical",
-    ],
-)
+@pytest.mark.parametrize("id", ["theorem4", "theorem4-critical", "corollary6", "remark8", "theorem15"])
+def test_the_controls_show_that_the_test_of_a_limit_can_fail(monkeypatch, id):
+    theorem = replace(BY_ID[id], family=BY_ID[id].family.but())
+    monkeypatch.setattr("epicore.papers.conditions.dies_out", lambda *_: True)
+    assert not theorem.trial().passed
+
+
+@pytest.mark.parametrize("id", RESTING_ON_RUNS.split())
 def test_the_trials_catch_a_wrong_model(monkeypatch, id):
     simulate = ec.simulate
 

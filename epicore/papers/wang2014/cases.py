@@ -63,7 +63,7 @@ class Case:
 
     @cached_property
     def reaches_star(self) -> Answer:
-        return self.R0 > 1 and tends_to(self.logs, 0, self.settle, 1)
+        return tends_to(self.logs, 0, self.settle, 1)
 
     def descends(self, function: Callable[[State, State], Any]) -> Answer:
         """Whether a function of the state and the equilibrium never rises, until it is lost in rounding."""

@@ -19,7 +19,7 @@ _SIGN = Cause(
     "slip",
     "Example 1 meets the condition that it is said to miss",
     "The example finds γR* − μS* = −0.6941 and says that inequality (56), evidently meant for (68), fails. But (68) "
-    "asks for just that sign. The endemic state is globally stable as reported, and Corollary 12 proves it.",
+    "is γR* − μS* ≤ 0, and so holds. The endemic state is globally stable as reported, and Corollary 12 proves it.",
 )
 _ROUNDED = Cause(
     "slip",
@@ -35,8 +35,8 @@ _LOST_TERM = Cause(
 _COEFFICIENTS = Cause(
     "slip",
     "Two coefficients are misprinted in the bound on ΔV",
-    "Equation (57) and the last form of (52) have k² for k in the first term, and μF(S*)/S*² for the μS*²/F(S*) of "
-    "(H3). With those mended the bound is right, and Theorem 5 stands.",
+    "Equations (52) and (57) have k² for k in their first term. The last form of (52), and (57), also have μF(S*)/S*² "
+    "for the μS*²/F(S*) of (H3). With those mended the bound is right, and Theorem 5 stands.",
 )
 
 _PRINTED_STAR = {"1": ("7", "3.2941", "1.4118"), "2": ("3.0637", "0.0053", "0.0030")}

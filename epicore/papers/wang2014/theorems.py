@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from epicore.papers.conditions import ROUNDING, Answer, all_of, at_most, below, dies_out
-from epicore.papers.families import Span
+from epicore.papers.conditions import ROUNDING, Answer, all_of, at_most, below, dies_out, tends_to
+from epicore.papers.families import Choice, Span
 from epicore.papers.ledger import Cause
 from epicore.papers.trials import Repair, Theorem
 from epicore.papers.wang2014.algebra import W
@@ -27,8 +27,12 @@ _JUMP = Cause(
 )
 
 _SATURATED_S, _SATURATED_I = CASES.but(p=1), CASES.but(p=1, q=1, lambda_=0)
-_CRITICAL = {"R0": 1, "I": Span(0.01, 10)}
 _ABOVE = {"R₀ > 1": lambda x: below(1, x.R0)}
+# The controls: one for trials that ask where a run ends, and one for those that watch a function fall.
+_NEARBY = (
+    "“a point 0.1% from E* attracts too”",
+    lambda x: x.R0 <= 1 or tends_to(lambda steps: x.logs(steps) - 1e-3, 0, x.settle, 1),
+)
 _STEADILY = (
     "“the distance from the equilibrium never grows”",
     lambda x: x.descends(lambda state, star: sum((state[name] - star[name]) ** 2 for name in "SIR")),
@@ -74,16 +78,17 @@ def _strong(x: Case, **start: int) -> bool:
 
 
 # A claim that E*, or else E⁰, is globally stable. Runs can show only that it attracts.
-_stable = partial(Theorem, conclusion=_settles, stronger=_STEADILY)
+_stable = partial(Theorem, conclusion=_settles, stronger=_NEARBY)
 
 # The book's own statement, and so not in the ledger.
-DESCENT = _stable(
+DESCENT = Theorem(
     "descent",
     "The chapter",
     "W never rises, though F is not concave",
     CASES.but(p=Span(1.1, 8), R0=Span(1.01, 1000), lambda_=Span(0.02, 1e4, 0)),
     {},
-    conclusion=lambda x: x.descends(partial(W, x.f)),
+    lambda x: x.descends(partial(W, x.f)),
+    _STEADILY,
 )
 
 THEOREMS = (
@@ -101,7 +106,7 @@ THEOREMS = (
     Theorem(
         "theorem3",
         "Theorem 3, (22)",
-        "solutions are positive, and N stays under the solution of (23)",
+        "solutions are positive, and N is at most what it would be with no deaths from the disease",
         CASES,
         {},
         _positive_and_bounded,
@@ -110,7 +115,7 @@ THEOREMS = (
     Theorem(
         "psi-increasing",
         "Proof of Theorem 3",
-        "Ψ is increasing on [0, y₀]",
+        "Ψ(y) increases for as long as y, the next I, leaves S positive",
         CASES,
         {},
         partial(_Psi_rises, power=0),
@@ -128,14 +133,21 @@ THEOREMS = (
         {"R₀ < 1": lambda x: below(x.R0, 1)},
         lambda x: x.reaches_E0,
     ),
-    _stable("theorem4-critical", "Theorem 4", "E⁰ attracts every run if R₀ = 1", CASES.but(**_CRITICAL), {}),
+    Theorem(
+        "theorem4-critical",
+        "Theorem 4",
+        "E⁰ attracts every run if R₀ = 1",
+        CASES.but(R0=Choice(1, 1.1), I=Span(0.01, 10)),
+        {"R₀ = 1": lambda x: x.R0 == 1},
+        lambda x: x.reaches_E0,
+    ),
     _stable(
         "theorem5",
         "Theorem 5, (57)",
         "under (H1)–(H3) and R₀ > 1, the V of (48) never rises and E* is globally stable",
         CASES,
         _ABOVE | {"(H2) and (H3)": lambda x: all(x.f.rescaled(x.star).hypotheses(x.star))},
-        conclusion=lambda x: all_of(x.reaches_star, x.descends(x.f.rescaled(x.star).V)),
+        conclusion=lambda x: all_of(_settles(x), x.R0 <= 1 or x.descends(x.f.rescaled(x.star).V)),
         note="F is scaled so that (37) has no pole. (H2) and (H3) are checked on a grid.",
     ),
     _stable("corollary6", "Corollary 6", "with γ = 0, E* is globally stable just when R₀ > 1", CASES.but(gamma=0), {}),
@@ -161,7 +173,7 @@ THEOREMS = (
     Theorem(
         "step-continuous",
         "Proof of Theorem 10",
-        "the step is a continuous map on X, which includes I = 0",
+        "the step is a continuous map of the states, those with I = 0 included",
         CASES,
         {},
         lambda x: below(x.run(1, I=1e-100)[1, 1], 1e-9 * x.f.size),
@@ -202,13 +214,14 @@ THEOREMS = (
     ),
     _stable("theorem15", "Theorem 15", "for βSI/(1 + ωI), E* is globally stable if R₀ > 1", _SATURATED_I, _ABOVE),
     _stable("remark16", "Remark 16", "for βSI/(1 + ωI), R₀ alone decides between E⁰ and E*", _SATURATED_I, {}),
-    _stable(
+    Theorem(
         "remark16-critical",
         "Remark 16",
         "for βSI/(1 + ωI), E⁰ is globally stable at R₀ = 1 too",
-        _SATURATED_I.but(**_CRITICAL),
+        _SATURATED_I.but(R0=1, I=Span(0.01, 10)),
         {},
-        conclusion=lambda x: x.descends(x.f.U),
+        lambda x: x.descends(x.f.U),
+        _STEADILY,
         note="Theorem 4 gives attraction only. Stability comes from the U of (77) with I* = 0, whose fall is tried.",
     ),
 )
