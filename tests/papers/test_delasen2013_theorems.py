@@ -71,9 +71,12 @@ ALONG_A_RUN = {
     "3.4-i": (lambda c, s: c.f0 >= 1 and c.f1 > 0 and 1 < s.M < 1 + 1 / c.f1, fails_to_grow),
     "3.4-ii": (lambda c, s: c.f0 <= 1 and c.f1 < 0 and s.M < 1, fails_to_grow),
     "3.5-i": (lambda c, s: 1 + fraction(c, s) < s.M, fails_to_fall),
-    "3.5-ii": (lambda c, s: 1 - fraction(c, s) > s.M, fails_to_grow),
+    "3.5-ii": (lambda c, s: s.F < 1 and 1 - fraction(c, s) > s.M, fails_to_grow),
     "3.5-i-non-strict": (lambda c, s: 1 + fraction(c, s) <= s.M, lambda c, run: any(s.x > c.x0 for s in run)),
-    "3.5-ii-non-strict": (lambda c, s: 1 - fraction(c, s) >= s.M, lambda c, run: any(s.after < s.x for s in run)),
+    "3.5-ii-non-strict": (
+        lambda c, s: s.F < 1 and 1 - fraction(c, s) >= s.M,
+        lambda c, run: any(s.after < s.x for s in run),
+    ),
     "4.2-i": (lambda c, s: c.f0 >= 1 and c.f1 > 0 and s.M > 1 and gain(c, s) > 1, fails_to_grow),
     "4.2-ii": (lambda c, s: c.f0 >= 1 and c.f1 > 0 and s.M < 1 and gain(c, s) > 1, fails_to_grow),
     "4.2-ii-proof": (lambda c, s: c.f0 <= 1 and c.f1 < 0 and s.M < 1 and gain(c, s) > 1, fails_to_grow),
@@ -133,8 +136,10 @@ def test_theorem_3_6_fails_for_one_fixed_map(part):
     assert trial.exact and takes_turns(in_fractions(trial.counterexample))  # which includes that it never rises
 
 
-def test_the_limit_in_theorem_3_6_need_not_be_zero():
-    c = found("3.6-v-viii-limit")
+@pytest.mark.parametrize("part", ["v", "viii"])
+def test_the_limit_in_theorem_3_6_need_not_be_zero(part):
+    theorem = BY_ID["3.6-v-viii-limit"]
+    c = in_fractions(replace(theorem, family=theorem.family.but(part=part)).trial(effort=3).counterexample)
     step, floor = plain(c)[2], steps(c)[-1].x / 2
     assert takes_turns(c) and all(s.after < s.x for s in steps(c))
     assert all(step(floor + (c.x0 - floor) * x / 50) > floor for x in POINTS)

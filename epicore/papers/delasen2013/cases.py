@@ -86,8 +86,8 @@ class Map(Instance, Case):
     s: float = 0
 
     def __str__(self) -> str:
-        extras = {"A": self.A, "θ": self.theta, "q": self.q}
-        listed = "".join(f", {name} = {value:g}" for name, value in extras.items() if value != 1)
+        listed = f", A = {self.A:g}" * bool(self.g0 or self.g1)
+        listed += "".join(f", {name} = {value:g}" for name, value in (("θ", self.theta), ("q", self.q)) if value != 1)
         return f"k = {self.k}, {super().__str__()}{listed}" + f", with x/(1 + {self.s:g}x) for x" * bool(self.s)
 
     def parts(self, x: Any) -> tuple[Any, Any, Any]:
@@ -220,7 +220,7 @@ class Orbit(Map):
     def story(self) -> str:
         x = self.values[0]
         settled = f" and tends to {round(x[-1], 9):.4g}" if np.ptp(x[-9:]) < 1e-9 else ""
-        return f"x runs {', '.join(f'{value:.4g}' for value in x[:5])}, …{settled}"
+        return f"x runs {', '.join(f'{value:g}' for value in x[:5])}, …{settled}"
 
 
 def theorem(

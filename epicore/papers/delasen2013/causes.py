@@ -14,7 +14,7 @@ GROWTH = Cause(
     "The conditions for growth in Section 3 need not make a solution rise",
     "To rise, a solution needs the map to be steep enough. That requirement is reversed in Theorem 3.4(i), absent"
     " from 3.4(ii) and changed in sign in 3.5(ii), and the oscillations of 3.6 are built on 3.4."
-    " Theorem 3.4 holds once it is restored with a fixed margin.",
+    " The proof of 3.4 does ask for it, and that theorem holds if it is met with a fixed margin.",
 )
 LIMIT = Cause(
     "conclusion",
@@ -44,14 +44,15 @@ ZERO = Cause(
 EXCHANGED = Cause(
     "slip",
     "Terms are exchanged between the two bounds of Theorem 3.1(ii)",
-    "The last two terms of each bound evidently belong to the other, and in each a bracket takes in a −1."
+    "The theorem bounds the slope of M below and above, and the last two terms of each bound evidently belong to the"
+    " other. In them b(Σμ − 1) and a(Σν − 1) stand for bΣμ − 1 and aΣν − 1."
     " The proof has them right, and with its bounds the statement holds.",
 )
 SIGNS = Cause(
     "slip",
     "Two inequalities in (4.7) are evidently reversed",
-    "Theorem 4.2(ii) prints Σμ₀ ≥ 1 and μᵢ ≥ 0 for the coefficients that bound F, which sends x to 0 at once."
-    " Its proof, and the rest of its statement, have ≤ in both places.",
+    "Theorem 4.2(ii) prints Σμ₀ ≥ 1 and μᵢ ≥ 0 for the coefficients that bound F, which can send x to 0 at once."
+    " Its proof, and the rest of its statement, have ≤ in both places. So read, it needs a margin, as part (i) does.",
 )
 DECIMAL = Cause(
     "slip",

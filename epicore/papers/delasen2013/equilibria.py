@@ -265,7 +265,7 @@ THEOREMS = (
     ),
     theorem(
         "2.7",
-        "Theorem 2.4 extends to maps in which F reaches 1/k, given a condition on F′M at those points",
+        "0 is the only equilibrium, as in Theorem 2.4(i), even if F reaches 1/k, given a condition on F′M there",
         Family(_crossing, c=Span(0.1, 3), f1=Span(0.1, 3), m1=Span(0, 4)),
         _SIGNS | _ATTRACTS | _ABOVE,
         _only_zero,

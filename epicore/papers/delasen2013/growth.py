@@ -95,7 +95,8 @@ def _bound(c: Orbit, choose: Any, sign: int) -> np.ndarray:
 def _theorem_3_5(strict: bool) -> Iterator[Theorem]:
     half = "" if strict else ", non-strict"
     decay = _decays if strict else lambda c: c.at_most(c.steps.after, c.x0)
-    tame = {"no negative νᵢ": lambda c: min(c.f1, c.f2) >= 0, "ΣF < 1": lambda c: c.below(c.steps.total, 1)}
+    small_F = {"ΣF < 1": lambda c: c.below(c.steps.total, 1)}
+    tame = {"no negative νᵢ": lambda c: min(c.f1, c.f2) >= 0} | small_F
     yield theorem(
         f"3.5(i){half}",
         "under (3.15), solutions decrease strictly to 0" if strict else "if (3.15) has ≥, no solution exceeds x₀",
@@ -109,8 +110,9 @@ def _theorem_3_5(strict: bool) -> Iterator[Theorem]:
         f"3.5(ii){half}",
         "under (3.16), solutions increase strictly to infinity" if strict else "if (3.16) has ≤, no solution falls",
         ORBITS,
-        {"(3.16)": lambda c: c.below(c.steps.escape, _bound(c, np.maximum, -1), strict)},
+        {"(3.16)": lambda c: c.below(c.steps.escape, _bound(c, np.maximum, -1), strict)} | small_F,
         _grows if strict else lambda c: c.at_most(c.steps.x, c.steps.after),
+        note="Tried where ΣF < 1, so that the sign of the map's first factor is not to blame.",
         cause=causes.GROWTH,
     )
 
@@ -153,16 +155,16 @@ def _oscillates(c: Orbit) -> Answer:
 _BY_TURNS = {"the conditions": _takes_turns, "ends that do not rise": lambda c: _ends_fall(c, strict=False)}
 _CHOSEN = (
     "F is fixed, and its bounds take turns: where F > 1, say, ν₀ = 1 with a small ν₁, and then a large μ₀."
-    " The example concerns the part that it names. In (viii), the turns and “M < exp(AG)” are read as in (vi)."
-    " In (vii) ν₁ must be 0, and 1/0 is read as no limit."
+    " A fall in (v) and (vi) is read as needing M ≥ exp(AG), as in (3.5). In (viii), the turns and “M < exp(AG)” are"
+    " read as in (vi). In (vii) ν₁ must be 0, and 1/0 is read as no limit."
 )
 _CONVEX_F, _CONCAVE_F = {"Σν₀ ≥ 1, νᵢ ≥ 0": _signs(1)}, {"Σμ₀ ≤ 1, μᵢ ≤ 0": _signs(-1)}
 _ABOVE, _BELOW = {"M > exp(AG)": _escape(1, strict=True)}, {"M < exp(AG)": _escape(-1, strict=True)}
 _NOT_ABOVE = {"M ≤ exp(AG)": _escape(-1, strict=False)}
 _SLOPE, _START = "the bound on the slope", "the bound on Σν₀"
-_MARGIN = "θ·|1 − M·exp(−AG)|·|{}| kept above a constant over 1 (tried with 1.01)"
-_UP = Repair("With " + _MARGIN.format("ν₁"), {_SLOPE: _steep(1, 1.01)})
-_DOWN = Repair("With " + _MARGIN.format("μ₁"), {_SLOPE: _steep(-1, 1.01)})
+_MARGIN = "With the slope |{}(1 − M·exp(−AG))|, times θ if there is culling, kept above a constant over 1 (here 1.01)"
+_UP = Repair(_MARGIN.format("ν₁"), {_SLOPE: _steep(1, 1.01)})
+_DOWN = Repair(_MARGIN.format("μ₁"), {_SLOPE: _steep(-1, 1.01)})
 _AT_ONCE = "The two factors of the map have opposite signs, so x is 0 after one step, with or without culling."
 _INSIDE = "Tried from x > 0, as the proof assumes, with θ strictly above its lower bound."
 
@@ -218,7 +220,7 @@ THEOREMS = (
     *_theorem_3_5(strict=False),
     theorem(
         "3.6(ii)",
-        "small solutions fall and rise strictly by turns if (3.20) and (3.21) take turns",
+        "small solutions fall and rise strictly by turns if (3.20) and (3.21) take turns, none ending above the last",
         _TURNS.but(f0=Span(0, 1.2), part="ii"),
         {"a small start": lambda c: c.x0 <= 1 and c.f0 < 1 and c.below(c.steps.total, 1)} | _BY_TURNS,
         _oscillates,
@@ -227,11 +229,11 @@ THEOREMS = (
     ),
     theorem(
         "3.6(v)–(viii)",
-        "solutions rise and fall strictly by turns if the conditions of Theorems 3.4 and 3.3 take turns",
+        "solutions rise and fall strictly if the conditions of 3.4 and 3.3 take turns, none ending above the last",
         _RISE_FIRST,
         _BY_TURNS,
         _oscillates,
-        note=_CHOSEN,
+        note=f"{_CHOSEN} For (vi) and (vii) our only counterexamples are 0 from the first step on.",
         cause=causes.GROWTH,
     ),
     theorem(
@@ -240,7 +242,7 @@ THEOREMS = (
         _RISE_FIRST,
         _BY_TURNS | {"ends that fall": lambda c: _ends_fall(c, strict=True)},
         lambda c: c.tends_to(0),
-        note=_CHOSEN,
+        note="Read as in the other entry on these parts. We found counterexamples for (v) and (viii) only.",
         cause=causes.LIMIT,
     ),
     theorem(
