@@ -9,7 +9,16 @@ import pandas as pd
 
 from epicore.cases.layout import Clock
 from epicore.cases.numbers import MISSING, Place, is_number
-from epicore.cases.periods import FREQUENCIES, UNITS, is_date, read_spans, to_periods, uneven_spacing, week_calendar
+from epicore.cases.periods import (
+    FREQUENCIES,
+    UNITS,
+    is_date,
+    longer_periods,
+    read_spans,
+    to_periods,
+    uneven_spacing,
+    week_calendar,
+)
 from epicore.cases.steps import read_steps
 from epicore.cases.table import Table
 from epicore.cases.words import END, NOTE, PARTS, START, TOTAL, fold, is_prose, some
@@ -154,7 +163,8 @@ def _entries(
         if how.line_list and blank:
             undated.append(row)
         elif (how.line_list or is_number(count)) and not _is_total_or_note(table.cells.loc[row], clock):
-            advice = "" if numbered else ", or say how dates are written with dayfirst=, freq='W' or date_column="
+            advice = ", or say how dates are written with dayfirst=, freq='W' or date_column="
+            advice *= not (numbered or len(clock) > 1)
             if "53" in text and PARTS["week"].search(name + " " + text):
                 used, other = ("MMWR", "iso") if mmwr else ("ISO", "mmwr")
                 advice = f": that year has no such {used} week" + f". Or give weeks={other!r}" * is_date(text)
@@ -167,10 +177,32 @@ def _entries(
     days = all(unit == "D" for unit, _ in spans.values())
     freq = how.freq or ("D" if days and how.line_list else None)
     periods = pd.Series(known) if numbered else to_periods(spans, name, place, freq, mmwr)
-    if not (numbered or how.freq or how.line_list):
-        table.doubts.extend(uneven_spacing(periods, days))
     entries = entries[entries["date"].isin(periods.index)]
-    return entries.assign(period=periods.array[periods.index.get_indexer(entries["date"])])
+    entries = entries.assign(period=periods.array[periods.index.get_indexer(entries["date"])])
+    if numbered or how.line_list:
+        return entries
+    doubts = [] if how.freq else uneven_spacing(periods, days)
+    if not days:
+        doubts += _turns_within_a_year(entries)
+    else:
+        sorted_days = pd.DatetimeIndex(np.unique(np.array([day for _, day in spans.values()], "datetime64[s]")))
+        doubts = longer_periods(sorted_days, periods.array.freqstr[0]) or doubts
+        unsaid = not (how.weeks or END.search(name)) and len(table.layout.clocks) == 1
+        if unsaid and periods.dtype == "period[W-SUN]" and (sorted_days.day_name() == "Sunday").all():
+            doubts.append("its Sundays are taken to end weeks. Give weeks='mmwr' if they start them, or weeks='iso'.")
+    table.doubts.extend(doubts)
+    return entries
+
+
+def _turns_within_a_year(entries: pd.DataFrame) -> list[str]:
+    """A warning, if a year's first week or month follows its last, as where the year is that of a season."""
+    periods, texts = entries["period"].array, entries["date"].to_numpy()
+    back = {"W": (-51, -52), "M": (-11,)}.get(periods.freqstr[0], ())
+    return [
+        f"{texts[i + 1]!r} follows {texts[i]!r}, and is put a year before it. If the year is a season's, correct it."
+        for i in np.flatnonzero(np.isin(np.diff(periods.asi8), back))
+        if re.findall(r"\d{4}", texts[i]) == re.findall(r"\d{4}", texts[i + 1])
+    ][:1]
 
 
 def _calendar(table: Table, entries: pd.DataFrame, clock: Clock, row_dates: pd.Series) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from epicore.cases.files import Row
 from epicore.cases.numbers import MISSING, is_number
 from epicore.cases.periods import is_date, parse
+from epicore.cases.steps import is_step
 from epicore.cases.words import COUNT, MONTHS, PARTS, STEP, TIME, TOTAL, fold, name_words
 
 SAMPLE_ROWS = 200
@@ -36,7 +37,7 @@ class Layout:
 
     def is_data(self, cells: list[str]) -> bool:
         if self.numbered:
-            return any(is_number(cell) for clock in self.clocks for cell in cells[clock["step"] :][:1])
+            return any(is_step(cell) for clock in self.clocks for cell in cells[clock["step"] :][:1])
         columns = [column for clock in self.clocks for part, column in clock.items() if part in ("date", "year")]
         test = is_date if columns else is_number
         return any(test(cells[column]) for column in columns or self.across if column < len(cells))
@@ -123,7 +124,7 @@ def _layout(names: list[str], header: int, body: list[list[str]], named: Sequenc
             continue
         if not named and COUNT.search(words) and holds(column, is_number):  # "Cases this week"
             continue
-        timed = (len(named) == 1 or STEP.fullmatch(words)) and holds(column, is_number)
+        timed = (len(named) == 1 or STEP.fullmatch(words)) and holds(column, is_step)
         if timed and not re.search("date|datum", words):  # Those are a spreadsheet's serial numbers.
             steps.append(column)
         if timed and any(_DECIMAL_YEAR.fullmatch(row[column]) for row in body if column < len(row)):

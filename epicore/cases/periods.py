@@ -11,7 +11,7 @@ import pandas as pd
 from epiweeks import Week
 
 from epicore.cases.numbers import Place
-from epicore.cases.words import END, MONTHS, PARTS, START, fold
+from epicore.cases.words import END, MONTHS, PARTS, START, fold, some
 from epicore.errors import InputError
 
 UNITS = {"D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}
@@ -109,8 +109,13 @@ def read_spans(
     if short and sum(a[1] != b[1] for a, b in pairwise(short)) > len(short) / 2:
         raise InputError(f"{place(short[0][0])}: {short[0][0]!r} may not end in its year. Write years in full.")
     seasons = [re.fullmatch(r"\d\d(\d\d)[-/](\d\d)", text) for text in texts if is_date(text)]
-    if len(seasons) > 1 and all(match and int(match[2]) == (int(match[1]) + 1) % 100 for match in seasons):
-        raise InputError(f"{place(texts[0])}: {texts[0]!r} looks like a season of two years. Write one of them.")
+    if len(seasons) > ("season" not in name) and all(
+        match and int(match[2]) == (int(match[1]) + 1) % 100 for match in seasons
+    ):
+        raise InputError(
+            f"{place(texts[0])}: {texts[0]!r} looks like a season of two years. Write one of them, under 'year': "
+            "beside a week or a month, the year in which that falls."
+        )
     if dayfirst is None:
         unsure = [text for text in texts if shapes[text][0] in ("nnY", "nnn")]
         unsure = [text for text in unsure if parse(text) != parse(text, dayfirst=False)]
@@ -185,6 +190,22 @@ def to_periods(spans: dict[str, Span], name: str, place: Place, freq: str | None
         elif mmwr:
             freq = "W-SAT"
     return pd.Series(days.to_period(freq), index=pd.Index(texts, dtype=object))
+
+
+def longer_periods(days: pd.DatetimeIndex, freq: str) -> list[str]:
+    """A warning, if some of these sorted dates look like those of whole months or years, and `freq` is shorter."""
+    gaps, edge = (days[1:] - days[:-1]).days, days.is_month_start | days.is_month_end
+    longer = (gaps >= 365) & (days.is_year_start[:-1] | days.is_year_end[1:]) & (freq != "Y")
+    longer |= (gaps >= 28) & edge[:-1] & edge[1:] & (freq in "DW")
+    odd = days[:-1][longer]
+    if freq == "W" and edge[strays := days.day_of_week != np.bincount(days.day_of_week).argmax()].all():
+        odd = odd.union(days[strays])
+    if odd.empty:
+        return []
+    return [
+        f"the spacing of {some(odd.strftime('%Y-%m-%d'), 4)} suggests totals of months or years, but each count is "
+        f"taken for one {UNITS[freq]}'s. If they are, remove those rows, or choose the others with where=."
+    ]
 
 
 def uneven_spacing(periods: pd.Series, from_days: bool) -> list[str]:

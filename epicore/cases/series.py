@@ -15,7 +15,7 @@ from epicore.cases.periods import FREQUENCIES, UNITS
 from epicore.cases.steps import on_steps
 from epicore.cases.table import Table, listed, read_table
 from epicore.cases.totals import looks_cumulative, new_cases
-from epicore.cases.words import GROUP, KEY, RATE, TOTAL, fold, some
+from epicore.cases.words import COUNT, GROUP, KEY, RATE, TOTAL, fold, some
 from epicore.errors import InputError, unknown_name
 
 
@@ -92,6 +92,9 @@ def read_cases(
                 raise InputError("it has a column per period, and is no line list. Leave out line_list=.")
             entries = dated_entries(table, rows, columns, how)
             if line_list:
+                for other, cells in table.cells.loc[rows].items():
+                    if COUNT.fullmatch(table.words(other)) and is_number(cells.iloc[0]) and (cells != "1").any():
+                        table.doubts.append(f"each row is counted as one case, whatever {table.name(other)!r} says.")
                 found[name] = _complete(table, entries.groupby("period").size().astype(float)).fillna(0)
                 continue
             _require_one_series(table, entries, columns, where)

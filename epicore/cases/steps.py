@@ -6,12 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from epicore.cases.numbers import number
+from epicore.cases.numbers import is_number, number
 from epicore.errors import InputError
 
 MAX_STEPS = 1_000_000
 _PERIODS_A_YEAR = (26, 12, 52, 13, 24)
 _BIWEEK = re.compile(r"(\d{4})\S* biweek \D*0?([1-9]|1\d|2[0-6])(\.0)?")
+_UNIT = re.compile(r"^(day|week|wk|month|generation)\.? ?(?=\d)", re.IGNORECASE)
+
+
+def is_step(text: str) -> bool:
+    return is_number(_UNIT.sub("", text))
 
 
 def read_steps(texts: Sequence[str]) -> dict[str, float]:
@@ -21,7 +26,7 @@ def read_steps(texts: Sequence[str]) -> dict[str, float]:
     for text in texts:
         if biweek := _BIWEEK.fullmatch(text):
             times[text] = int(biweek[1]) + (int(biweek[2]) - 1) / 26
-        elif (time := number(text, mark)) is not None and abs(time) < 1e15:
+        elif (time := number(_UNIT.sub("", text), mark)) is not None and abs(time) < 1e15:
             times[text] = time
     return times
 

@@ -1,6 +1,7 @@
 """A file's table of text, and the choice of rows and columns from it."""
 
 import re
+import unicodedata
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -85,14 +86,17 @@ class Table:
         def dates(rows: pd.Series) -> set[tuple]:
             return set(map(tuple, self.cells.loc[labels.index[rows], self.clock_columns].to_numpy()))
 
-        others, taken = {fold(label): label for label in labels[~kept].unique()[:5000]}, dates(kept)
+        def plain(label: str) -> str:  # without full-width letters, or a remark in brackets
+            return re.sub(r"(?<=.) ?[(\[].*", "", fold(unicodedata.normalize("NFKC", label)))
+
+        others, taken = {label: plain(label) for label in labels[~kept].unique()[:5000]}, dates(kept)
         near = {
-            others[other]
-            for label in labels[kept].unique()[:50]
-            for other in get_close_matches(fold(label), others, 5, 0.7)
+            other
+            for label in map(plain, labels[kept].unique()[:50])
+            for other in get_close_matches(label, set(others.values()), 5, 0.7)
             if re.findall(r"\d+", other) == re.findall(r"\d+", label)
         }
-        return sorted(label for label in near if taken.isdisjoint(dates(labels == label)))
+        return sorted(label for label in others if others[label] in near and taken.isdisjoint(dates(labels == label)))
 
     def count_column(self, taken: Iterable[int]) -> int:
         """The one column that could hold counts, apart from dates and those `taken` by filters."""

@@ -113,6 +113,7 @@ def test_spellings_of_days(tmp_path, spelling):
     + [("week", "%G-%V"), ("YearWeek", "%G%V"), ("year,week", "%G,%V"), ("Woche,Jahr", "KW%V,%G")],
 )
 @pytest.mark.parametrize("weekday", [0, 6])
+@pytest.mark.filterwarnings("ignore:.*Sundays are taken")
 def test_spellings_of_weeks_across_week_53(tmp_path, header, spelling, weekday):
     rows = [f"{date(2020, 12, 21) + timedelta(7 * week + weekday):{spelling}},{week}" for week in (0, 1, 2, 4)]
     series = read_cases(write(tmp_path, "\n".join([header + ",cases", *rows])))

@@ -47,6 +47,23 @@ def test_the_rise_across_a_gap_is_given_to_no_period(tmp_path):
     assert_counts(series, "2021-03-01", "D", [None, 3, None, None, 1])
 
 
+@pytest.mark.parametrize(("part", "parts"), [("month", 12), ("iso week", 52), ("mmwr week", 52)])
+def test_a_total_that_starts_again_each_year(tmp_path, part, parts):
+    new = 1 + np.arange(3 * parts).reshape(3, parts) % 5
+    rows = [f"{2017 + year},{k + 1},{total}" for (year, k), total in np.ndenumerate(new.cumsum(axis=1))]
+    path = write(tmp_path, "\n".join([f"year,{part},cases", *rows]))
+    with pytest.warns(UserWarning, match="looks cumulative"):
+        read_cases(path)
+    with pytest.warns(UserWarning, match="again each year"):
+        np.testing.assert_array_equal(read_cases(path, cumulative=True), [np.nan, *new.ravel()[1:]])
+
+
+def test_a_line_list_with_counts_is_mentioned(tmp_path):
+    with pytest.warns(UserWarning, match="one case, whatever 'cases' says"):
+        read_cases(daily(tmp_path, [5, 2]), line_list=True)
+    assert_counts(read_cases(daily(tmp_path, [1, 1]), line_list=True), "2021-03-01", "D", [1, 1])
+
+
 ONSETS = ["2022-05-03", "2022-05-02", "2022-05-03", "2022-05-05", "NA", ""]
 
 
@@ -71,7 +88,9 @@ def test_a_measurement_in_a_line_list_is_no_count(tmp_path):
     assert_counts(read_cases(path, line_list=True), "2022-05-02", "D", [1, 0, 0, 0, 0, 0, 0, 1])
 
 
-@pytest.mark.parametrize("slip", ["North.", "Nroth", "North*", "North (a)"])
+@pytest.mark.parametrize(
+    "slip", ["North.", "Nroth", "North*", "North (a)", "North [1]", "\uff2e\uff4f\uff52\uff54\uff48"]
+)
 def test_a_near_miss_of_a_label_is_mentioned(tmp_path, slip):
     path = write(tmp_path, f"month,region,n\n2022-01,{slip},12\n2022-01,South,3\n2022-02,North,30\n2022-02,South,4")
     with pytest.warns(UserWarning) as caught:

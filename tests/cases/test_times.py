@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from epicore import InputError
 from epicore.cases import read_cases
 from tests.cases.helpers import assert_counts, write
 
@@ -79,12 +80,16 @@ def test_dates_beside_numbered_weeks_show_the_calendar(tmp_path):
 def test_plain_dates_fall_in_the_calendar_asked_for(tmp_path):
     path = write(tmp_path, "date,n\n2022-01-02,5\n2022-01-09,3")
     assert_counts(read_cases(path, weeks="mmwr"), "2022-01-02", "W-SAT", [5, 3])
+    assert_counts(read_cases(path, weeks="iso"), "2021-12-27", "W-SUN", [5, 3])
+    with pytest.warns(UserWarning, match="Sundays are taken to end"):
+        assert_counts(read_cases(path), "2021-12-27", "W-SUN", [5, 3])
 
 
 @pytest.mark.parametrize(
     "text",
     [
         *(f"{name},cases\n1,5\n2,1800\n4,0" for name in ["week", "t", "Day", "week_no", "time (days)", "generation"]),
+        "week,cases\nWeek 1,5\nWeek 2,1800\nWeek 4,0",
         "#t cases\n1 5\n2 1800\n4 0",
         "# t cases\n1.0e+00 5\n2.0e+00 1800\n4.0e+00 0",
         "Outbreak at a school\n\nday;ill\n4;0\n2;1800\n1;5\nTotal;1805",
@@ -149,3 +154,37 @@ def test_counts_that_may_cover_a_gap_are_mentioned(tmp_path, days, freq):
 def test_every_other_week_is_mentioned(tmp_path, text):
     with pytest.warns(UserWarning, match="spacing"):
         np.testing.assert_array_equal(read_cases(write(tmp_path, text)), [5, np.nan, 3, np.nan, 4])
+
+
+@pytest.mark.parametrize(
+    ("days", "freq"),
+    [
+        ("2018-01-01 2020-01-06 2020-01-13", "W"),
+        ("2020-01-01 2020-01-06 2020-01-13", "W"),
+        ("2020-12-12 2020-12-19 2020-12-31", "W"),
+        ("2021-02-01 2021-03-01", "W"),
+        ("2021-01-31 2021-02-28 2021-03-01", "D"),
+        ("2018-01-01 2019-01-01 2019-02-01", "M"),
+    ],
+)
+def test_freq_does_not_pass_longer_periods_as_its_own(tmp_path, days, freq):
+    path = write(tmp_path, "date,n\n" + "".join(f"{day},4\n" for day in days.split()))
+    with pytest.warns(UserWarning, match="totals of months or years"):
+        read_cases(path, freq=freq)
+
+
+@pytest.mark.parametrize("text", ["year,week,n\n2018,52,5\n2018,1,3", "year,Nov,Dec,Jan\n2018,5,3,4"])
+def test_the_year_of_a_season_is_mentioned(tmp_path, text):
+    with pytest.warns(UserWarning, match="put a year before"):
+        read_cases(write(tmp_path, text))
+
+
+def test_one_season_is_no_date(tmp_path):
+    with pytest.raises(InputError, match="year in which that falls"):
+        read_cases(write(tmp_path, "season,week,n\n2018-19,52,5\n2018-19,1,3"))
+
+
+def test_years_that_are_chosen_do_not_pass_as_weeks(tmp_path):
+    path = write(tmp_path, "date,by,n\n2018-01-01,year,90\n2019-01-01,year,80\n2020-01-06,week,4")
+    with pytest.warns(UserWarning, match="totals of months or years"):
+        read_cases(path, {"by": "year"}, freq="W")
