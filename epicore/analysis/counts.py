@@ -39,7 +39,7 @@ def as_table(cases: Any, observe: Any, likelihood: str) -> pd.DataFrame:
     for period in (pd.offsets.MonthEnd(months), pd.DateOffset(months=months), pd.DateOffset(days=gap.days or 1)):
         if index.isin(periods := pd.date_range(index[0], index[-1], freq=period, name=index.name)).all():
             return table.reindex(periods)
-    raise InputError(_UNEVEN)
+    raise InputError(f"{_UNEVEN} Flows take uneven dates as days: index the counts by (dates - dates[0]).days.")
 
 
 def _as_series(cases: Any, likelihood: str) -> pd.Series:
@@ -85,11 +85,25 @@ def times_of(index: pd.Index) -> np.ndarray:
     return times
 
 
-def doubts(index: pd.Index) -> list[str]:
-    """Notes on an index that may not mean what it is taken to."""
+def doubts(index: pd.Index, given: int, increments: bool) -> list[str]:
+    """Notes on an index that may not mean what it is taken to. It had `given` rows before its gaps were filled."""
     if index.inferred_type in ("string", "categorical", "mixed"):
         return ["The labels of the counts could not be read as times, so a gap among them would be missed."]
     gaps = np.diff(times_of(index))
+    if increments and len(index) > given:
+        return [
+            f"The {len(index) - given} absent period(s) are taken for missing counts. If each count covers the time"
+            " since the one before, index the counts by numbers."
+        ]
+    if increments and gaps.max(initial=0) > 1.5 * gaps.min(initial=np.inf):
+        return [
+            f"The count at {index[gaps.argmax() + 1]} is taken to cover all the time since {index[gaps.argmax()]}."
+            " If counts are missing there, put them in as NaN."
+        ]
+    if isinstance(index, pd.DatetimeIndex) and len(index) > given:
+        days = round((index[1] - index[0]) / pd.Timedelta(days=1))
+        if 1 < days < 28 and days != 7:
+            return [f"A period is the shortest gap between the dates, {days} days. Rates are per period, not per day."]
     if gaps.max(initial=0) > 6 * gaps.min(initial=np.inf):  # as from a fourth quarter, 2020.4, to 2021.1
         return [f"The index is read as time, with a long gap after {index[gaps.argmax()]}. Check that this is meant."]
     return []
@@ -97,7 +111,10 @@ def doubts(index: pd.Index) -> list[str]:
 
 def steps_of(times: np.ndarray, substeps: int) -> np.ndarray:
     """The step of each count. The shortest gap between two of them is a period."""
-    gaps = np.diff(times) / np.diff(times).min(initial=np.inf) * substeps
-    if not np.allclose(gaps, np.rint(gaps), 1e-4):
-        raise InputError(f"{_UNEVEN} Times that fall between steps need more substeps, or Flows.")
-    return np.cumsum([0, *np.rint(gaps)]).astype(int)
+    gaps = np.diff(times) / np.diff(times).min(initial=np.inf)
+    if np.allclose(gaps * substeps, np.rint(gaps * substeps), 1e-4):
+        return np.cumsum([0, *np.rint(gaps * substeps)]).astype(int)
+    periods = np.cumsum([0, *np.rint(gaps)]).astype(int)
+    if (times % 1).any() and np.allclose(times / times[-1] * periods[-1], periods, 0, 0.06):  # rounded decimals
+        return periods * substeps
+    raise InputError(f"{_UNEVEN} Times that fall between steps need more substeps, or Flows.")

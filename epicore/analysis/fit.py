@@ -1,12 +1,13 @@
 """Which parameters make a series of counts most likely?"""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import sympy as sp
+from scipy import stats
 from tqdm import tqdm
 
 from epicore.analysis.counts import as_table, doubts
@@ -37,7 +38,7 @@ def fit(
     starts: int = 8,
     seed: int = 0,
     substeps: int = 1,
-    increments: bool = False,
+    increments: bool | Sequence[Any] = False,
     trials: str | float | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -65,7 +66,8 @@ def fit(
         starts: How many scattered starts to try, besides the first guess.
         seed: Decides the starts.
         substeps: The steps of a `Model` to one period of the counts.
-        increments: Whether each count is the rise in `observe` over the period before it. The first is not scored.
+        increments: Whether each count is the rise in `observe` since the row before, or a list of the columns of which
+            that is so. The first such count is not scored.
         trials: The binomial's trials, as a formula. States in it are taken at the start of the period, except in a
             trajectory without increments.
         progress: Whether to show a bar after two seconds.
@@ -81,11 +83,16 @@ def fit(
         raise InputError(f"expected a Model or Flows, not {type(model).__name__}. Make one with Model(text).")
     if (likelihood == "binomial") == (trials is None):
         raise InputError("likelihood='binomial' and trials, such as trials='S', go together. Give both or neither.")
+    if isinstance(trials, pd.Series | np.ndarray | list):
+        raise InputError("trials is a number or a formula. Put a Series in params, and give its name: trials='tested'.")
     substeps, level = count("substeps", substeps, 1), None if level is None else checked_level(level)
     if isinstance(model, Flows) and (substeps > 1 or method == "chain"):
         raise InputError("flows have no steps, so substeps and method='chain' do not apply. Discretize them first.")
     table = as_table(cases, observe, likelihood)
-    problem = Problem(model, {}, {}, table, observe, likelihood, method, substeps, bool(increments), trials)
+    if isinstance(increments, str | Mapping) or (np.ndim(increments) and set(np.ravel(increments)) - set(table)):
+        raise InputError(f"increments must be True, False or a list of the columns {list(table)}, not {increments!r}.")
+    rises = [name in np.ravel(increments) if np.ndim(increments) else bool(increments) for name in table]
+    problem = Problem(model, {}, {}, table, observe, likelihood, method, substeps, rises, trials)
     problem, bounds = _with_guesses(problem, params, initial, {} if free is None else free)
     means = Means(problem, bounds)
     entries = {name: _entries(problem, name, part) for name, part in means.free.items()}
@@ -119,8 +126,10 @@ def fit(
             if highest := min(point.loss for point in search.found) > best.loss - SAME:
                 break
         entangled = search.entangled(best)
-        notes = _step_notes(search_with(Means(problem, bounds, 2)), best, names) if _has_step(problem, bounds) else []
-        means(best.x[:-1])
+        notes = []
+        if _has_step(problem, bounds):
+            notes = _step_notes(search_with(Means(problem, bounds, 2)), best, names) + _unit_notes(problem, means.times)
+        notes += _scatter_notes(scatter, search.mean(best.x[:-1]), len(box))  # This leaves the estimates in `means`.
 
     ends = list(zip(search.low, search.high, strict=True))
     on_bound = [name for i, name in enumerate(names) if best.x[i] in ends[i]]
@@ -140,7 +149,7 @@ def fit(
             notes.append(f"{name} is on a bound, so the intervals are only approximate.")
         elif name in cut:
             notes.append(f"The interval of {name} is cut short by a bound.")
-    notes += doubts(table.index)
+    notes += doubts(table.index, len(cases), any(rises))
     if likelihood == "binomial" and method == "one_step" and isinstance(model, Model):
         notes.append("The unobserved states follow the predicted counts. For a chain binomial, use method='chain'.")
 
@@ -239,4 +248,27 @@ def _step_notes(halved: Search, best: Point, names: list[str]) -> list[str]:
     return [
         f"The step distorts the estimates: at half of h, {names[i]} moves from {before[i]:.4g} to {finer.x[i]:.4g}."
         " Fit the Flows themselves, or take a smaller h with more substeps."
+    ]
+
+
+def _unit_notes(problem: Problem, times: np.ndarray) -> list[str]:
+    """Whether the model's time keeps pace with an index of numbers, unless that only numbers the rows."""
+    index, span = problem.cases.index, problem.params["h"] * problem.substeps
+    gap = np.diff(times).min(initial=np.inf)
+    if index.dtype.kind not in "iuf" or (gap, index.name) == (1, None) or gap == np.inf or np.isclose(span, gap, 0.06):
+        return []
+    return [f"The counts are {gap:.4g} apart, but h*substeps is {span:.4g}: rates are not per unit of their index."]
+
+
+def _scatter_notes(scatter: Likelihood, mean: np.ndarray, estimates: int) -> list[str]:
+    """A binomial has no dispersion to estimate, and gives tight intervals however badly the model fits."""
+    spare = len(scatter.counts) - estimates
+    if scatter.name != "binomial" or spare < 1:
+        return []
+    deviance = (scatter.residuals(mean, 1.0)[: len(scatter.counts)] ** 2).sum()
+    if deviance < max(2 * spare, stats.chi2.isf(0.001, spare)):
+        return []
+    return [
+        f"The deviance is {deviance / spare:,.1f} times what a binomial expects, so the intervals are too narrow."
+        " Check the model, and that observe is the mean count: trials times chance."
     ]

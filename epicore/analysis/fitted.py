@@ -51,8 +51,10 @@ class Fit:
         name, fitted = problem.likelihood, problem.cases.index
         table = problem.cases if cases is None else as_table(cases, problem.observe, name)
         aligned = any(isinstance(value, pd.Series) for value in problem.params.values())
-        if (aligned or isinstance(table.index[0], pd.Period | pd.Timestamp)) and table.index[0] != fitted[0]:
-            raise InputError(f"cases must start where the fit did, at {fitted[0]}, not {table.index[0]}.")
+        first, numbered = table.index[0], {table.index.dtype.kind, fitted.dtype.kind} <= set("iuf")
+        later = numbered and table.index.name == fitted.name and first > fitted[0]
+        if later or ((aligned or isinstance(first, pd.Period | pd.Timestamp)) and first != fitted[0]):
+            raise InputError(f"cases must start where the fit did, at {fitted[0]}, not {first}. Extend its index.")
         means = Means(problem._replace(cases=table))
         if not np.allclose(means.clock[: len(fitted)], Means(problem).clock[: len(table)]):
             raise InputError("cases must begin with the times of the fitted counts. Give them the same index.")
@@ -65,7 +67,7 @@ class Fit:
         counts, dispersion = table.to_numpy().T.ravel(), self.estimates.get("dispersion", 1.0)
         likelihood = Likelihood(name, counts)
         with np.errstate(all="ignore"):
-            low, high = likelihood.distribution(expected, dispersion).interval(level)
+            low, high = likelihood.band(expected, dispersion, level)
             residuals, losses = likelihood.residuals(expected, dispersion), likelihood.losses(expected, dispersion)
         band = np.where(means.predicted, [mean, low, high], np.nan)
         scores = np.where(means.scored, [residuals[: len(counts)], losses], np.nan)

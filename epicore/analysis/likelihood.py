@@ -5,12 +5,12 @@ mean. Maximising it is then a problem of least squares.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import optimize, special, stats
 
 LIKELIHOODS = ("negbin", "poisson", "least_squares", "binomial", "lognormal")
+_HUGE = 1e9  # a mean beyond which SciPy's quantiles of counts may be NaN, or never come
 
 
 @dataclass(frozen=True)
@@ -71,11 +71,15 @@ class Likelihood:
         )
         return float(np.exp(found.x))
 
-    def distribution(self, mean: np.ndarray, dispersion: float) -> Any:
-        if self.name == "negbin":
-            return stats.nbinom(dispersion, dispersion / (dispersion + mean))
+    def band(self, mean: np.ndarray, dispersion: float, level: float) -> np.ndarray:
+        """The ends of the range that holds `level` of the counts. A gamma of equal variance serves for a huge mean."""
         if self.name == "binomial":
-            return stats.binom(np.rint(mean[1]), np.nan_to_num(mean[0] / mean[1]))
+            return np.array(stats.binom.interval(level, np.rint(mean[1]), np.nan_to_num(mean[0] / mean[1])))
         if self.name == "lognormal":
-            return stats.lognorm(dispersion, scale=mean)
-        return stats.poisson(mean) if self.name == "poisson" else stats.norm(mean, dispersion)
+            return np.array(stats.lognorm.interval(level, dispersion, scale=mean))
+        if self.name == "least_squares":
+            return np.array(stats.norm.interval(level, mean, dispersion))
+        k, small = dispersion if self.name == "negbin" else np.inf, np.minimum(mean, _HUGE)
+        law = stats.nbinom(k, k / (k + small)) if self.name == "negbin" else stats.poisson(small)
+        shape = 1 / (1 / np.maximum(mean, _HUGE) + 1 / k)
+        return np.where(mean > _HUGE, stats.gamma.interval(level, shape, scale=mean / shape), law.interval(level))

@@ -31,7 +31,7 @@ class Problem(NamedTuple):
     likelihood: str
     method: str
     substeps: int
-    increments: bool
+    increments: list[bool]  # for each column
     trials: str | float | None
 
     @property
@@ -72,7 +72,7 @@ class Means:
 
     def __init__(self, problem: Problem, free: Collection[str] = (), split: int = 1) -> None:
         model, params, initial, cases, _, _, method, substeps, increments, trials = problem
-        self._increments, self._lagged = increments, increments or method != "trajectory"
+        self._increments, self._lagged = increments, [rise or method != "trajectory" for rise in increments]
         self._observed = [formula(model, text, params) for text in problem.formulas]
         self._trials = [] if trials is None else [formula(model, trials, params)]
         self._starts = _in_order({x: formula(model, v, params) for x, v in initial.items() if isinstance(v, str)})
@@ -80,13 +80,13 @@ class Means:
         resets = {}
         if method != "trajectory":
             resets = {str(x): counts for x, counts in zip(self._observed, cases.to_numpy().T, strict=True)}
-            if increments or len(resets.keys() & set(model.states)) < len(self._observed):
+            if any(increments) or len(resets.keys() & set(model.states)) < len(self._observed):
                 raise InputError(
                     f"method={method!r} resets a state to each count, so each series must observe a state of its own,"
                     " with no formula or increments. Write the model in terms of what is counted."
                 )
             self._observed = [sp.Symbol(PREDICTED(state)) for state in resets]
-        self.predicted = np.tile(np.arange(len(cases)) >= self._lagged, len(cases.columns))
+        self.predicted = np.concatenate([np.arange(len(cases)) >= lag for lag in self._lagged])
         self.scored = self.predicted & cases.notna().to_numpy().T.ravel()
 
         self.times = times_of(cases.index)
@@ -124,7 +124,7 @@ class Means:
         self._seen = [(sp.Symbol(x), x, self._steps % len(self.values[x])) for x in seen & params.keys()]
         self._columns = [sp.Symbol(name) for name in self.run.columns]
         # One state as it stands is the common case, and quicker without `evaluate`.
-        plain = len(self._observed) == 1 and self._observed[0] in self._columns and not (increments or self._trials)
+        plain = increments == [False] and self._observed[0] in self._columns and not self._trials
         self._plain = self._columns.index(self._observed[0]) if plain else None
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
@@ -141,16 +141,17 @@ class Means:
         if self._plain is not None:
             return run[:, self._plain]
         known = {n: self._steps, t: self.times} | {x: self.values[name][entry] for x, name, entry in self._seen}
+        now = known | dict(zip(self._columns, run.T, strict=True))
+        # The parameters stay those beside the count, so a share that changes applies to that period's rise alone.
+        before = now | {
+            x: np.append(np.nan, np.asarray(now[x])[:-1]) for x in (n, t, *self._columns) if any(self._lagged)
+        }
         means = np.empty((1 + len(self._trials), len(self._observed), len(run)))
-        for i, mean in enumerate(evaluate(self._observed, known | dict(zip(self._columns, run.T, strict=True)))):
-            means[0, i] = mean
-        if self._increments:
-            means[0] = np.diff(means[0], prepend=np.nan)
-        if not self._trials:
-            return means.ravel()
-        earlier = np.roll(run, int(self._lagged), axis=0)
-        means[1] = evaluate(self._trials, known | dict(zip(self._columns, earlier.T, strict=True)))[0]
-        return means.reshape(2, -1)
+        for i, mean in enumerate(evaluate(self._observed, now)):
+            means[0, i] = mean - evaluate([self._observed[i]], before)[0] if self._increments[i] else mean
+            if self._trials:
+                means[1, i] = evaluate(self._trials, before if self._lagged[i] else now)[0]
+        return means.reshape(2, -1) if self._trials else means.ravel()
 
 
 def _in_order(starts: dict[str, sp.Expr]) -> dict[str, sp.Expr]:

@@ -38,7 +38,7 @@ def test_niamey():
     result = ec.fit(model, {}, initial, cases, free=free, likelihood="binomial", trials="S", method="chain")
     # The maximum is flat: the interval of S0 is 500 wide.
     assert result.estimates == pytest.approx({"S0": 7815.8, "beta": 1.8931}, rel=2e-4)
-    assert result.converged and not result.notes
+    assert result.converged and [note[:15] for note in result.notes] == ["The deviance is"]
 
 
 def test_london():

@@ -225,7 +225,7 @@ def scores(cases: pd.Series, fitted: int, forecasts: pd.DataFrame) -> pd.DataFra
         if past.any():
             dispersion = Likelihood("negbin", cases.to_numpy()[past]).best_dispersion(mean[past])
             likelihood = Likelihood("negbin", cases.to_numpy()[held])
-            low, high = likelihood.distribution(mean[held], dispersion).interval(0.95)
+            low, high = likelihood.band(mean[held], dispersion, 0.95)
             rows[name] = {
                 "RMSE": rmse(cases[held], forecast),
                 "log score": likelihood.losses(mean[held], dispersion).mean(),
@@ -253,7 +253,8 @@ def plot_prediction(ax: Any, prediction: pd.DataFrame, fitted: int, colour: str)
         later = prediction["cases"].iloc[fitted:]
         ax.plot(time[fitted:], later, "ko", ms=size + 0.5, mew=size / 4, mfc="white", label="counts held out")
     ax.set_yscale("symlog", linthresh=1, linscale=0.4)
-    ax.set_ylim(-0.3, 2 * prediction[["cases", "high"]].max().max())
+    drawn = prediction[["cases", "low", "high"]].stack()
+    ax.set_ylim(drawn.min() / 2 if drawn.min() > 10 else -0.3, 2 * drawn.max())
     ax.yaxis.set_major_formatter("{x:,.10g}")
     ax.set_ylabel("cases (log scale)")
 
