@@ -79,13 +79,20 @@ def bracketed(equation: sp.Expr, x: sp.Symbol, known: Known) -> Iterator[Point]:
         value = precisely(equation, {x: point})
         return float(value) or math.copysign(5e-324, float(sp.sign(value))) * (value != 0)
 
-    grid = np.geomspace(1e-15, 1e15, 6001)
+    def completed(root: float) -> Point:
+        """A state that the last digits of the root would take through zero is empty."""
+        pairs = {y: [precisely(value, {x: root * factor}) for factor in (1, 1 + 1e-13)] for y, value in known.items()}
+        return {x: root} | {y: 0 if abs(float(a)) < abs(float(b - a)) else a for y, (a, b) in pairs.items()}
+
+    grid, edges = np.geomspace(1e-15, 1e15, 6001), []
     for k in np.flatnonzero(np.diff(np.isnan(rough(grid))))[:20]:
         ends = grid[k : k + 2]
         for _ in range(9):
             finer = np.linspace(ends[0], ends[1], 33)
             ends, grid = finer[np.diff(np.isnan(rough(finer))).argmax() :], np.append(grid, finer)
-    grid = np.unique(grid)
+        # A root on the edge, as a disease-free state is, has no change of sign beside it.
+        edges.append(float(ends[np.isnan(rough(ends[:2])).argmin()]))
+    grid = np.unique(np.append(grid, np.outer(edges, 1 + np.outer([-1, 1], np.geomspace(1e-12, 0.1, 45)))))
     values, checked = rough(grid), np.zeros(len(grid), bool)
     while True:
         size, sign = np.abs(values), np.sign(values)
@@ -104,53 +111,87 @@ def bracketed(equation: sp.Expr, x: sp.Symbol, known: Known) -> Iterator[Point]:
         best = minimize_scalar(lambda y, side=side: side * exact(y), (low, grid[k + 1], high), tol=1e-15)
         brackets += [(low, best.x), (best.x, high)] * int(best.fun < 0)
         roots += [best.x] * int(0 <= best.fun < 1e-18 * size[k])
-    for low, high in brackets:
-        root = brentq(exact, low, high, xtol=5e-324, rtol=1e-15, disp=False)
+    for root in (*edges, *(brentq(exact, *ends, xtol=5e-324, rtol=1e-15, disp=False) for ends in brackets)):
         # At a pole or a jump the sign changes too, but the value does not fall.
-        step = 1e-7 * root
-        if abs(exact(root)) <= 0.01 * max(
-            abs(exact(point)) if point > 0 else 0 for point in (root - step, root + step)
-        ):
+        falls = any(abs(exact(root)) < abs(exact(root * factor)) / 100 < math.inf for factor in (1 - 1e-7, 1 + 1e-7))
+        if falls and not np.isclose(roots, root, 1e-13, 0).any():
             roots.append(root)
-    for root in sorted(set(roots)):
-        yield {x: root} | {y: precisely(value, {x: root}) for y, value in known.items()}
+    yield from map(completed, sorted(roots))
 
 
 def searched(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> list[Point]:
-    """Newton's method from many seeded starts. Half are damped at first, and so drift towards a stable solution."""
+    """Newton's method from seeded starts of every size, and then from starts around the solutions that these gave.
+
+    Half are damped at first, and so drift towards a stable solution. Half solve the equations per head, which an
+    empty state does not satisfy, and so tell an endemic state from the disease-free one beside it.
+    """
     k, rng = len(unknowns), np.random.default_rng(0)
-    starts = int(np.clip(400_000 / k**2, 24, 600))
+    starts = int(np.clip(300_000 / k**2, 24, 400))
     rows = [gradient(equation, unknowns) for equation in equations]
     entries = [*equations, *(row.get(x, sp.S.Zero) for row in rows for x in unknowns)]
 
-    def linearised(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def linearised(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The residuals, their slopes, and the sizes of their terms."""
         values = evaluate([unknowns[0], *entries], dict(zip(unknowns, points.T, strict=True)))
         table = np.array(np.broadcast_arrays(*values)[1:]).T
-        return table[:, :k], np.nan_to_num(table[:, k:], posinf=0, neginf=0).reshape(-1, k, k)
+        slopes = np.nan_to_num(table[:, k:], posinf=0, neginf=0).reshape(-1, k, k)
+        return table[:, :k], slopes, np.abs(slopes * points[:, None, :]).sum(axis=2)
 
-    points = 10 ** (rng.uniform(-2, 10, (starts, 1)) + rng.uniform(-4, 0, (starts, k)))
-    damping, shrink = rng.choice([0.0, 1.0], (starts, 1, 1)), rng.choice([0.0, 0.1], (starts, 1))
-    with np.errstate(all="ignore"):
-        for iteration in range(150):
-            residuals, slopes = linearised(points)
-            floor = 1e-14 * np.abs(slopes).max(axis=2, keepdims=True) + 1e-300
-            slopes = slopes + (damping * 0.8**iteration + floor) * np.eye(k)
-            slopes[np.linalg.slogdet(slopes).sign == 0] = np.nan
-            moved = points - np.linalg.solve(slopes, residuals[..., None])[..., 0]
+    def solved(points: np.ndarray) -> np.ndarray:
+        residuals, _, sizes = linearised(points)
+        return (np.abs(residuals) <= 1e-10 * sizes).all(axis=1) & (points < 1e15).all(axis=1)
+
+    def solutions(points: np.ndarray, iterations: int) -> np.ndarray:
+        damping, per_head = rng.choice([0.0, 1.0], (2, starts, 1))
+        shrink = np.maximum(per_head, rng.choice([0.0, 1.0], (starts, 1))) / 10
+        for iteration in range(iterations):
+            residuals, slopes, sizes = linearised(points)
+            diagonal = damping * 0.8**iteration - per_head * np.where(points > 0, residuals / points, 0)
+            slopes = slopes + (diagonal + 1e-14 * np.abs(slopes).max(axis=2) + 1e-300)[..., None] * np.eye(k)
+            moved = points - _correction(slopes, residuals, sizes)
             points = np.where(moved < 0, shrink * points, moved)
-        points[points < 1e-13 * np.maximum(points.max(axis=1, keepdims=True), 1e-7)] = 0
-        residuals, slopes = linearised(points)
-        sizes = np.abs(slopes * points[:, None, :]).sum(axis=2)
-        solved = (np.abs(residuals) <= 1e-10 * sizes).all(axis=1) & (points < 1e15).all(axis=1)
-    tried: list[int] = []
-    found: list[int] = []
-    for i in np.flatnonzero(solved).tolist():
-        if not np.isclose(points[tried], points[i], 1e-5, 0).all(axis=1).any():
-            tried.append(i)
-            # Rounding makes x/(1 + x) equal to x all along the smallest x, and so fakes a line of solutions.
-            misses = (precisely(equation, dict(zip(unknowns, points[i], strict=True))) for equation in equations)
-            if all(abs(float(miss)) <= 1e-6 * size + 1e-50 for miss, size in zip(misses, sizes[i], strict=True)):
-                found.append(i)
-                if sum(np.linalg.matrix_rank(slopes[j]) < k for j in found) > 5:
-                    raise InputError(CONTINUUM)
-    return [dict(zip(unknowns, points[i], strict=True)) for i in found]
+        emptied = points * (points > 1e-13 * np.maximum(points.max(axis=1, keepdims=True), 1e-7))
+        points = np.where(solved(emptied)[:, None], emptied, points)
+        return points[solved(points) & (emptied.any(axis=1) == points.any(axis=1))]
+
+    def around(points: np.ndarray) -> np.ndarray:
+        """Starts with the empty states filled a little or a lot, or with the smallest states emptied."""
+        points = np.array(list({f"{x.sum():.3g} {x > 0}": x for x in points}.values()))
+        points = rng.choice(points, starts)
+        filled = 10 ** (rng.choice([-6, -3, -1, 0], (starts, 1)) + rng.uniform(-2, 0, (starts, k)))
+        filled = points + filled * points.max(axis=1, keepdims=True)
+        emptied = points * (points > rng.permuted(points, axis=1)[:, :1])
+        return np.where(rng.random((starts, 1)) < 0.8, filled, emptied)
+
+    with np.errstate(all="ignore"):
+        points = solutions(10 ** (rng.uniform(-2, 10, (starts, 1)) + rng.uniform(-4, 0, (starts, k))), 120)
+        points = np.vstack([points, solutions(around(points), 80)]) if len(points) else points
+        _, slopes, sizes = linearised(points)
+    found, singular = np.empty((0, k)), 0
+    for i, point in enumerate(points):
+        if np.isclose(points[:i], point, 1e-5, 0).all(axis=1).any():
+            continue
+        # Rounding makes x/(1 + x) equal to x all along the smallest x, and so fakes a line of solutions.
+        values = dict(zip(unknowns, point, strict=True))
+        misses = np.array([precisely(equation, values) for equation in equations], float)
+        if not (np.abs(misses) <= 1e-6 * sizes[i] + 1e-50).all():
+            continue
+        # At a threshold it scatters one solution into many. A step on the true residuals gathers them.
+        full, step = point > 0, np.zeros(k)
+        per_head = slopes[i][full][:, full] - np.diag(misses[full] / point[full])
+        step[full] = _correction(per_head[None], misses[None, full], sizes[i][None, full])[0]
+        better = point - step if np.abs(step).max() < 1e-6 * point.max() else point
+        seen = np.isclose(found, better, 1e-5, np.abs(better - point)).all(axis=1).any()
+        if np.allclose(better, point, 0.1, 0) and not seen:
+            found, singular = np.vstack([found, better]), singular + (np.linalg.matrix_rank(slopes[i]) < k)
+            if singular > 5:
+                raise InputError(CONTINUUM)
+    return [dict(zip(unknowns, point, strict=True)) for point in found]
+
+
+def _correction(slopes: np.ndarray, residuals: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Newton's, or NaN. Each equation is scaled by its terms, so that a tiny state keeps its digits."""
+    scale = (sizes + np.abs(residuals) + 1e-200)[..., None]
+    slopes = slopes / scale
+    slopes[np.linalg.slogdet(slopes).sign == 0] = np.nan
+    return np.linalg.solve(slopes, residuals[..., None] / scale)[..., 0]

@@ -173,3 +173,48 @@ def test_factoring_does_not_set_out_from_a_wrong_guess(monkeypatch):
         sympy_seed(seed)
         sp.Poly((x**2 - y * z) * (x + y + z + 9)).factor_list()
     assert guesses == {2}
+
+
+@pytest.mark.parametrize("excess", [-1e-6, 0, 1e-7, 1e-3, 20])
+@pytest.mark.parametrize(
+    ("births", "hosts"),
+    [
+        ("r*N*(1 - N/K)", 1 - 0.01 / 0.7),
+        ("r*N*exp(-N/K)", np.log(0.7 / 0.01)),
+        ("r*S[n]*(1 - S[n]/K)", 1 - 0.01 / 0.7),
+        ("r*S[n]*exp(-S[n]/K)", np.log(0.7 / 0.01)),
+    ],
+)
+def test_both_states_are_found_however_near_the_threshold(births, hosts, excess):
+    model = ec.Model(f"""
+        N = S[n] + I[n] + R[n]
+        S[n+1] = {births} + 0.99*S[n]*exp(-beta*I[n]/N)
+        I[n+1] = 0.99*(S[n]*(1 - exp(-beta*I[n]/N)) + 0.7*I[n])
+        R[n+1] = 0.99*(R[n] + 0.3*I[n])
+    """)
+    params = {"r": 0.7, "K": 1234.5, "beta": (1 + excess) * (1 - 0.99 * 0.7) / 0.99}
+    free, *endemic = (x for x in states(model, params) if not 0 < x[1] < 1e-12)
+    assert_allclose(free, [1234.5 * hosts, 0, 0], rtol=1e-12)
+    assert len(endemic) == (excess > 0)
+    for S, I, R in endemic:
+        assert -0.99 * S * np.expm1(-params["beta"] * I / (S + I + R)) / I == pytest.approx(1 - 0.99 * 0.7, rel=1e-10)
+
+
+@pytest.mark.parametrize("excess", [1e-8, 1e-2])
+def test_an_endemic_state_beside_the_edge_of_the_non_negative_ones(excess):
+    gompertz = "S[n+1] = S[n] + 0.5*S[n]*log(100/S[n]) - beta*S[n]*I[n] \n I[n+1] = 0.5*I[n] + beta*S[n]*I[n]"
+    beta = 0.005 * (1 + excess)
+    expected = [[100, 0], [0.5 / beta, 0.5 * np.log1p(excess) / beta]]
+    assert_allclose(states(gompertz, {"beta": beta}), expected, rtol=1e-6)
+
+
+def test_a_state_that_is_nearly_empty_does_not_hide_its_equilibrium():
+    model = ec.Model("""
+        F = 270*I[n]/(S[n] + V[n] + I[n])
+        S[n+1] = 10 + 0.999*(0.95*S[n]*exp(-F) + 0.5*I[n])
+        V[n+1] = 0.999*(0.05*S[n]*exp(-F) + V[n]*exp(-F/50))
+        I[n+1] = 0.999*(S[n]*(1 - exp(-F)) + V[n]*(1 - exp(-F/50)) + 0.5*I[n])
+    """)
+    end = ec.simulate(model, {}, {"S": 5000, "V": 0, "I": 5000}, 2000).iloc[-1]
+    assert 0 < end["V"] < 1e-70
+    assert_allclose(states(model)[-1], end, rtol=1e-8)
