@@ -23,7 +23,8 @@ def divisors(matrix: sp.Matrix) -> list[sp.Expr]:
     F, V = -matrix.diff(SHARE).applyfunc(_factored), matrix.xreplace({SHARE: sp.S.Zero})
     if F.has(SHARE):
         try:
-            return [_factored(sp.simplify(1 / x)) for x in sp.solve(matrix.det("berkowitz"), SHARE, check=False)]
+            shares = sp.solve(matrix.det("berkowitz"), SHARE, check=False)
+            return [_factored(sp.simplify(1 / x, inverse=True)) for x in shares]
         except NotImplementedError:
             raise no_formula("the threshold cannot be solved for the transmission parameters") from None
     adjugate, determinant = cofactors(V)
@@ -65,14 +66,19 @@ def opaque_parts(expression: Any) -> set[sp.Expr]:
     return expression.atoms(sp.Function, sp.Sum, sp.Indexed) | roots
 
 
-def _factored(expression: sp.Expr) -> sp.Expr:
+def _factored(expression: sp.Expr, positive: bool = True) -> sp.Expr:
     """In factors that are positive for small parameters: 1 - mu, and not mu - 1."""
     opaque = {part: sp.Dummy() for part in sp.ordered(opaque_parts(expression))}
-    back = {y: x.func(_factored(x.args[0])) if x.func in (sp.exp, sp.log) else x for x, y in opaque.items()}
+    back = {y: x.func(_factored(x.args[0], False)) if x.func in (sp.exp, sp.log) else x for x, y in opaque.items()}
     factors = []
     for factor in sp.Mul.make_args(sp.factor(expression.xreplace(opaque))):
         base, exponent = factor.xreplace(back).as_base_exp()
         small = base.xreplace(dict.fromkeys(base.atoms(sp.Sum, sp.Indexed) | base.free_symbols, sp.Float(0.01)))
         flip = base.is_Add and exponent.is_Integer and small.is_negative
         factors += [(-1) ** exponent, (-base) ** exponent] if flip else [base**exponent]
+    number, rest = sp.Mul(*factors).as_coeff_Mul()
+    signed = [x for x in sp.Mul.make_args(rest) if x.is_Add and any(y.could_extract_minus_sign() for y in x.args)]
+    if positive and number < 0 and signed:  # The longest difference takes the sign, as in b - d.
+        longest = max(signed, key=sp.count_ops)
+        return sp.Mul(-number, -longest, rest / longest)
     return sp.Mul(*factors)

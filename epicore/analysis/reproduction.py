@@ -26,7 +26,8 @@ from epicore.model.model import Model, reading
 from epicore.model.parameters import named
 from epicore.model.system import map_sums
 
-_SPANS = [(0.02, 0.3), (0.3, 0.95), (0.1, 4)] * 6  # of trial values: rates, chances of survival, and fertilities
+# Of trial values: rates, chances of survival, fertilities, and factors near 1.
+_SPANS = [(0.02, 0.3), (0.3, 0.95), (0.1, 4), (0.5, 2)] * 6
 State = dict[sp.Expr, sp.Expr]
 
 
@@ -58,25 +59,31 @@ def reproduction_number(
     """
     deadline = time.process_time() + limits.ALGEBRA_SECONDS
     found = Formulas(model, infected, transmission, params, initial)
-    names, right, errors = reading(model).names, set(), []
+    names, errors = reading(model).names, []
+    right: set[sp.Expr] = set()
     sample = {name: sp.Symbol(name) for name in names.scalars} | dict.fromkeys(names.integers, 2)
     sample |= {name: [sp.IndexedBase(name)[j] for j in range(3)] for name in names.vectors} | found.params
     wanted = set(found.candidates) - {sp.S.Zero} or {sp.S.Zero}  # 0 is what is left where the hosts die out.
     for seed, span in enumerate(_SPANS):
         draws: State = defaultdict(partial(np.random.default_rng(seed).uniform, *span))
         values, start = (_drawn(given, draws) for given in (sample, initial or {x: at(x) for x in model.states}))
+        # A drawn start may be too small to survive, so in time an open population is left to find its own.
+        searching = seed > 3 and seed % 3 and not (right or initial or found.meanings)
         try:
-            R0 = threshold(model, values, infected, transmission, start).R0
+            trial = partial(threshold, model, values, infected, transmission, None if searching else start)
+            R0 = in_time("the check of the formula for R0", trial).R0
             right |= wanted & {found.equal_to(R0, values, start, draws)}
         except (InputError, SolverError) as error:
             errors.append(error)
-        if right == wanted or len(errors) == seed + 1 == 6 or time.process_time() > deadline:
+        # An error that repeats is the model's, unless it is extinction, which other values may avert.
+        hopeless = len(errors) == seed + 1 == 4 and len(set(map(str, errors))) == 1 and "die out" not in str(errors[0])
+        if right == wanted or hopeless or time.process_time() > deadline:
             break
     if len(right) > 1:
         options = " or ".join(sorted(map(str, right)))
         raise InputError(f"R0 is {options}, depending on the values. Give some in `params`.")
     if len(errors) > seed:
-        raise errors[0]
+        raise next((error for error in errors if isinstance(error, InputError)), errors[0])
     if not right:
         raise no_formula("at the values tried, the hosts settle at no equilibrium that has one")
     return right.pop()
@@ -134,11 +141,13 @@ class Formulas:
         equations = dict(zip(self.model.states, steady(self.model, kept), strict=True))
         rows = self._infected_equations(equations).applyfunc(substitution(exact_parameters(self.model, kept)[1]))
         slopes = sp.Matrix([[_slope(row, x, self.infected) for x in self.infected] for row in rows])
-        found = []
-        for state in self._disease_free(equations, slopes.free_symbols, initial):
+        found, states = [], self._disease_free(equations, slopes.free_symbols, initial)
+        for state in states:
             matrix = slopes.xreplace(state).applyfunc(_settled)
             if not matrix.has(sp.nan):  # as S/N is in an empty population
                 found += divisors(self._scaled(matrix, SHARE))
+        if set(found) == {0} and all(set(state.values()) == {0} for state in states):
+            raise InputError("without infection the hosts die out or grow without bound, so R0 has no formula.")
         return list(dict.fromkeys(map(substitution(values), found)))
 
     def _scaled(self, expression: Any, factor: sp.Expr) -> Any:

@@ -171,3 +171,35 @@ def test_long_algebra_is_cut_short(monkeypatch):
     moves = "; ".join(f"I{i} -> I{j} : m{i}{j}*I{i}" for i in range(9) for j in range(9) if i != j)
     with pytest.raises(ec.SolverError, match="takes over"):
         ec.reproduction_number(flows(f"-> I0 : beta*I1; I0 -> : I0; {moves}"), [f"I{i}" for i in range(9)])
+
+
+@pytest.mark.parametrize(
+    ("births", "params", "expected"),
+    [
+        ("r*S[n]*(1 - S[n])", {}, "beta*(r - 1)/(g*r)"),
+        ("r*S[n]*(1 - S[n]/K)", {}, "K*beta*(r - 1)/(g*r)"),
+        ("S[n] + r*S[n]*(S[n]/A - 1)*(1 - S[n]/K)", {"A": 20, "K": 100}, "100*beta/g"),
+    ],
+)
+def test_hosts_that_persist_only_for_some_values(births, params, expected):
+    model = steps(f"S[n+1] = {births} - beta*S[n]*I[n]; I[n+1] = beta*S[n]*I[n] + (1 - g)*I[n]")
+    assert str(ec.reproduction_number(model, params=params)) == expected
+
+
+def test_trial_values_at_which_the_hosts_break_down_are_passed_over():
+    model = steps(
+        "N = S[n] + I[n] + R[n]; S[n+1] = r*N*(1 - N/K) + (1 - d)*S[n]*exp(-beta*I[n]/N);"
+        "I[n+1] = (1 - d)*(S[n]*(1 - exp(-beta*I[n]/N)) + (1 - g)*I[n]); R[n+1] = (1 - d)*(R[n] + g*I[n])"
+    )
+    assert sp.cancel(ec.reproduction_number(model) - formula("beta*(1 - d)/(1 - (1 - d)*(1 - g))")) == 0
+
+
+def test_hosts_that_grow_geometrically_do_not_get_zero():
+    model = steps("S[n+1] = r*S[n]*exp(-beta*I[n]); I[n+1] = S[n]*(1 - exp(-beta*I[n]))")
+    with pytest.raises(ec.InputError, match="grow without bound"):
+        ec.reproduction_number(model)
+
+
+def test_a_logarithm_undoes_an_exponential():
+    model = steps("S[n+1] = 1 + S[n]*exp(-beta*I[n])/2; I[n+1] = I[n]*exp(beta*S[n] - c)")
+    assert str(ec.reproduction_number(model)) == "2*beta/c"
