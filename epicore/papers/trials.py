@@ -122,9 +122,7 @@ class Theorem:
             return f"for {trial.counterexample}, {self.show(trial.counterexample)}"
         if not trial.held + trial.undecided:
             return "no instance was found that meets the hypotheses"
-        tally = f"it held in {trial.held} instances" + f" ({trial.undecided} more were undecided)" * bool(
-            trial.undecided
-        )
+        tally = f"it held in {trial.held} instances" + f" ({trial.undecided} more undecided)" * bool(trial.undecided)
         if not trial.control:
             return f"{tally}, but no control failed, so this trial could not have failed"
         return f"{tally}, and {trial.control} it fails" + ", but those are too few" * (trial.held < _FEWEST)

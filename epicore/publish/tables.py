@@ -12,7 +12,7 @@ Records = Sequence[Mapping[str, str]]
 _KINDS = (*GRADES, "differs", "unchecked", "reproduced")
 _GRADE_WORDS = {
     "conclusion": ("affects a conclusion", "affect a conclusion"),
-    "proof": ("is a gap in a proof", "are gaps in a proof"),
+    "proof": ("is a step that needs repair", "are steps that need repair"),
     "slip": ("is a slip", "are slips"),
 }
 _HEADINGS = {"where": "Where", "printed": "Printed", "computed": "Recomputed"}

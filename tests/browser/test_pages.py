@@ -130,7 +130,7 @@ def test_the_ledger_is_filtered_by_grade_and_by_words_and_a_finding_opens_its_en
         assert shown.count() == sum(entry.get("grade") == "slip" for entry in entries) > 0
         page.fill(".ledger-filter input", "12.6765")
         assert shown.count() == 1 and "Example 5.6" in shown.inner_text()
-        link = page.locator("#proofs-that-need-a-repair li a").first
+        link = page.locator("#steps-that-need-repair li a").first
         link.click()
         page.locator(f"{link.get_attribute('href')} tbody").first.wait_for()
         assert page.problems == []
