@@ -105,7 +105,7 @@ def steady(model: Model, params: Mapping[str, Any] | None, without: Collection[s
         return sp.Sum(term, (j, low, high)) if term.has(j) else term * (high - low + 1)
 
     equations, substitute = [], substitution(values)
-    residuals = dict(zip(model.states, reading(model).system.residuals, strict=True))
+    residuals = dict(zip(model.states, reading(model).autonomous.residuals, strict=True))
     for residual in (residuals[state] for state in model.states if state not in without):
         constant = {x: sp.Symbol(name_of(x)) for x in residual.atoms(sp.Indexed) if name_of(x) in model.states}
         residual = residual.xreplace(constant).xreplace({size: sp.Integer(value) for size, value in sizes.items()})

@@ -157,7 +157,7 @@ class Formulas:
 
     def _infected_equations(self, equations: Mapping[str, sp.Expr]) -> sp.Matrix:
         """At rest, since at the threshold a trace neither grows nor shrinks. So a delay's length drops out."""
-        system, healthy = reading(self.model).system, [x for x in equations if x not in self.infected]
+        system, healthy = reading(self.model).autonomous, [x for x in equations if x not in self.infected]
         residuals = dict(zip(system.states, system.residuals, strict=True))
 
         def by_next(states: list[str]) -> sp.Matrix:

@@ -67,16 +67,17 @@ def threshold(
     bound = bind(model, params)
     infected = _chosen("infected state", infected, model.states)
     transmission = _chosen("transmission parameter", transmission, model.parameters)
+    lagged = [name for name in bound.varying if "[" in name and name.partition("[")[0] in transmission]
     history = None if initial is None else histories(bound.system, initial)
     period = period_of(bound)
     check_output(10 * period * len(model.states) * len(bound.system.past), "Shorten the period or the delays.")
     steps = np.arange(period)
     bound = replace(bound, varying={name: Periodic(series(steps)) for name, series in bound.varying.items()})
-    bound, (orbit, repeats) = disease_free(bound, infected, transmission, period, history)
+    bound, (orbit, repeats) = disease_free(bound, infected, [*transmission, *lagged], period, history)
     period = len(orbit) if repeats else period
     system, values = bound.system, along(bound, orbit, np.arange(len(orbit)))
     rows, columns, past = block(system, infected)
-    scaled = [x for x in values if (name_of(x) if isinstance(x, sp.Indexed) else x.name) in transmission]
+    scaled = [x for x in values if (name_of(x) if isinstance(x, sp.Indexed) else x.name) in (*transmission, *lagged)]
 
     def with_share(share: float) -> dict[sp.Expr, Any]:
         return values | {x: values[x] * share for x in scaled}

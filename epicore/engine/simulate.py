@@ -21,8 +21,9 @@ def simulate(model: Model, params: Mapping[str, Any], initial: Mapping[str, Any]
 
     Args:
         model: The model.
-        params: For each parameter a number, a list (for a vector), a `Periodic`, or a function of ``n``. In a model
-            that defines time, a function may take ``t`` instead; the name of its argument decides.
+        params: For each parameter a number, a list (a vector's entries, or a value for each step), a `Periodic`, or a
+            function of ``n``. In a model that defines time, a function may take ``t`` instead; the name of its argument
+            decides.
         initial: For each state a number, which is a constant history, or a list, oldest first.
         steps: How many steps to take.
 

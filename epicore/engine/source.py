@@ -37,10 +37,11 @@ _TEMPLATES = {
     "<=": "1.0 if {0} <= {1} else 0.0 if {0} > {1} else nan",
     "==": "1.0 if {0} == {1} else 0.0 if ({0} < {1}) | ({0} > {1}) else nan",
     "where": "{2} if {0} == 0.0 else {1} if {0} == {0} else nan",
+    "Gamma": "math.gamma({0})",
     "step": "float(step)",
     "counter": "float(j)",
     "unknown": "newton_work[{0}]",
-} | {name: f"math.{name}({{0}})" for name in ("exp", "log", "sqrt", "sin", "cos", "expm1", "log1p")}
+} | {name: f"math.{name}({{0}})" for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "expm1", "log1p")}
 
 
 @dataclass(frozen=True)

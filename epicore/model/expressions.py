@@ -11,7 +11,7 @@ from sympy.printing.str import StrPrinter
 
 from epicore.model import limits
 from epicore.model.functions import COMPARE, FUNCTIONS, NAMES, Comparison
-from epicore.model.syntax import Node, Token
+from epicore.model.syntax import GREEK, Node, Token
 
 n = sp.Symbol("n")
 
@@ -34,6 +34,12 @@ def last_index(vector: str) -> sp.Symbol:
     return sp.Symbol(f"m_{vector}", integer=True)
 
 
+def unstepped(value: sp.Expr, constants: Collection[str]) -> sp.Expr:
+    """With plain beta for beta[n-1], for each of these names."""
+    entries = value.atoms(sp.Indexed) if constants else ()
+    return value.xreplace({entry: sp.Symbol(name_of(entry)) for entry in entries if name_of(entry) in constants})
+
+
 class Builder:
     """Builds expressions from trees that are written out in full, and notes the parameters that they use.
 
@@ -45,6 +51,7 @@ class Builder:
         self.scalars: dict[str, Token] = {}
         self.vectors: dict[str, Token] = {}
         self.integers: set[str] = set()
+        self.stepped: set[str] = set()  # coefficients with a step, as in beta[n-1]
         self.same_length: list[list[str]] = []
         self.counter: Token | None = None
 
@@ -88,11 +95,15 @@ class Builder:
         name = node.text
         if not self.indexed:
             raise node.token.error(f"flows have no steps, delays or vectors. Write `{name}` without an index.")
-        if name not in self.states and (position.has(n) or name in ("n", "pi")):
-            raise node.token.error(
-                f"`{name}` is indexed like a state but has no equation. Add one with `{name}[n+1]` on its left side;"
-                f" or, if it is a coefficient, write plain `{name}`, which may still vary with time."
-            )
+        if name in ("n", "pi"):
+            raise node.token.error(f"`{name}` takes no index.")
+        position = unstepped(position, self.stepped)
+        if name not in self.states and position.has(n):
+            if name not in GREEK and any(name.endswith(x) and not name.endswith(f"_{x}") for x in self.states):
+                raise node.token.error(
+                    f"is `{name}` a product? Put `*` between its factors; or, in one name, write as in `mu_S`."
+                )
+            return self.coefficient(node, position)
         offset = position - n if name in self.states else position
         self.require_whole(node, offset, f"index a state as `{name}[n+1]`, `{name}[n]` or `{name}[n-2]`")
         if name not in self.states:
@@ -100,6 +111,13 @@ class Builder:
         elif offset.as_coeff_Add()[0] > 1:
             raise node.token.error(f"`{name}[n+1]` is as far ahead as a step can look. Shift the indices down.")
         return sp.IndexedBase(name)[position]
+
+    def coefficient(self, node: Node, position: sp.Expr) -> sp.Expr:
+        position = unstepped(position, self.stepped)
+        self.require_whole(node, position - n, f"index a coefficient as `{node.text}[n]` or `{node.text}[n-2]`")
+        self.note(node, self.scalars, self.vectors)
+        self.stepped.add(node.text)
+        return sp.Symbol(node.text) if position == n else sp.IndexedBase(node.text)[position]
 
     def require_whole(self, node: Node, value: sp.Expr, usage: str) -> None:
         """Indices and the bounds of sums add up whole numbers, a sum's index and whole-number parameters."""
@@ -118,7 +136,7 @@ class Builder:
 
     def sum(self, node: Node) -> sp.Expr:
         outer, self.counter = self.counter, None
-        bounds = [self(bound) for bound in node.args[2:]]
+        bounds = [unstepped(self(bound), self.stepped) for bound in node.args[2:]]
         self.counter = node.args[1].token
         body, j = self(node.args[0]), self(node.args[1])
         self.counter = outer
@@ -138,7 +156,7 @@ class Builder:
         if node.text in ("min", "max") and 2 <= len(args) <= limits.NESTING:
             return reduce(function, args)
         if len(args) != count:
-            raise node.token.error(f"`{node.text}` takes {count} argument(s), not {len(args)}. Decimals take a point.")
+            raise node.token.error(f"`{node.text}` takes {count} argument(s), not {len(args)}.")
         if node.text in ("exp", "expm1"):
             # sympy turns exp(k*log(x)) into x^k.
             for term in sp.Add.make_args(args[0]):

@@ -20,9 +20,11 @@ from epicore.model.expressions import Builder, at, to_text
 from epicore.model.functions import absolute, equal, where
 from epicore.model.inline import RESERVED, Inliner, is_definition
 from epicore.model.model import Model
+from epicore.model.notation import Translation, understood
+from epicore.model.pairing import Transfer, paired
 from epicore.model.parameters import Periodic, Schedule, argument_name, named, number, numbers
 from epicore.model.syntax import Equation, Flow, parse
-from epicore.model.typeset import typeset
+from epicore.model.typeset import plain_text, typeset
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,16 +33,13 @@ SCHEMES = ("nsfd", "backward_euler", "euler")
 t = sp.Symbol("t")
 
 
-class _Transfer(NamedTuple):
-    source: str | None
-    target: str | None
-    rate: sp.Expr
-
-
 class _Network(NamedTuple):
     states: tuple[str, ...]
     parameters: tuple[str, ...]
-    transfers: tuple[_Transfer, ...]
+    transfers: tuple[Transfer, ...]
+    statements: list[Equation | Flow]
+    notes: tuple[str, ...]
+    doubts: list[str]
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ class Flows:
     ``t`` is time. Definitions and functions are written as in a `Model`, with states bare.
 
     Args:
-        text: The flows, one to a line.
+        text: The flows, one to a line; or differential equations, whose terms are paired into flows. Plain or LaTeX.
     """
 
     text: str
@@ -67,6 +66,11 @@ class Flows:
     def parameters(self) -> tuple[str, ...]:
         """The names that need a value, sorted."""
         return _read(self.text).parameters
+
+    @property
+    def as_read(self) -> str:
+        """The text as it was understood: flows in plain notation, with every product written out."""
+        return plain_text(_read(self.text).statements, _read(self.text).notes)
 
     @property
     def derivatives(self) -> dict[str, sp.Expr]:
@@ -97,6 +101,8 @@ class Flows:
         terms = dict.fromkeys(self.states, "")
         transfers = _read(self.text).transfers
         if scheme == "nsfd":
+            for doubt in _read(self.text).doubts:
+                warnings.warn(f"{doubt} To choose otherwise, edit the flows in `as_read`.", stacklevel=2)
             transfers = tuple(part for transfer in transfers for part in _directed(transfer, self.states))
             for source, target, rate in transfers:
                 if _can_be_negative(rate, self.states, bool(source and target)):
@@ -163,17 +169,23 @@ class Flows:
         return pd.DataFrame(rows, pd.Index(grid, name="t"), list(self.states))
 
     def _repr_latex_(self) -> str:
-        return typeset(parse(self.text))
+        return typeset(_read(self.text).statements)
 
 
 @lru_cache(maxsize=64)
 def _read(text: str) -> _Network:
-    statements = parse(text)
+    return understood(text, _network)
+
+
+def _network(translation: Translation) -> _Network:
+    statements, notes, differential = translation
     flows = [statement for statement in statements if isinstance(statement, Flow)]
     definitions = [statement for statement in statements if isinstance(statement, Equation)]
     for definition in definitions:
         if not is_definition(definition) or definition.left.text == "t":
-            raise definition.left.token.error("expected a flow `S -> I : rate` or a definition; `t` is time.")
+            raise definition.left.token.error(
+                "expected a flow `S -> I : rate`, `dS/dt = ...` or a definition; `t` is time."
+            )
     if not flows:
         raise InputError("there is no flow. Write one to a line, such as `S -> I : beta*S*I`.")
     ends = [end for flow in flows for end in (flow.source, flow.target) if end]
@@ -183,7 +195,7 @@ def _read(text: str) -> _Network:
     inline, build = Inliner(definitions, states), Builder(states, indexed=False)
     trees = [inline(flow.rate) for flow in flows]
     transfers = tuple(
-        _Transfer(source.text if source else None, target.text if target else None, build(tree))
+        Transfer(source.text if source else None, target.text if target else None, build(tree))
         for (source, target, _), tree in zip(flows, trees, strict=True)
     )
     for token in (*ends, *build.scalars.values()):
@@ -193,7 +205,15 @@ def _read(text: str) -> _Network:
         for node in tree.walk():
             if node.kind == "call" and node.text == "sum":
                 raise node.token.error("flows take no sums. Write the terms out.")
-    return _Network(states, tuple(sorted(set(build.scalars) - {"t"})), transfers)
+    doubts: list[str] = []
+    if differential:
+        for k, end in enumerate(ends):
+            if end.text != states[min(k, len(states) - 1)] or k == len(states):
+                raise end.error(f"`{end.text}` has two equations. Remove one.")
+        found, doubts = paired({state: flow.rate for state, flow in zip(states, transfers, strict=True)})
+        transfers = tuple(found)
+        statements = parse("\n".join(f"{x or ''} -> {y or ''} : {to_text(rate)}" for x, y, rate in transfers))
+    return _Network(states, tuple(sorted(set(build.scalars) - {"t"})), transfers, statements, (*notes, *doubts), doubts)
 
 
 def _denominator(phi: str, states: Sequence[str]) -> str:
@@ -206,7 +226,7 @@ def _denominator(phi: str, states: Sequence[str]) -> str:
     return f"({to_text(value)})" if value.is_Add else to_text(value)
 
 
-def _directed(transfer: _Transfer, states: Sequence[str]) -> list[_Transfer]:
+def _directed(transfer: Transfer, states: Sequence[str]) -> list[Transfer]:
     """The flow, and as a flow the other way those of its negative terms that stop when their new source is empty."""
     source, target, rate = transfer
 
@@ -225,7 +245,7 @@ def _directed(transfer: _Transfer, states: Sequence[str]) -> list[_Transfer]:
     parts = terms(rate)
     if not (back := [term for term in parts if term.could_extract_minus_sign() and turns(term)]):
         return [transfer]
-    split = _Transfer(source, target, sp.Add(*parts) - sp.Add(*back)), _Transfer(target, source, -sp.Add(*back))
+    split = Transfer(source, target, sp.Add(*parts) - sp.Add(*back)), Transfer(target, source, -sp.Add(*back))
     return [part for part in split if part.rate != 0]
 
 

@@ -114,6 +114,25 @@ class absolute(Choice):
         return where(less(args[0], 0), -args[0], args[0])
 
 
+class Gamma(sp.Function):
+    """sympy's own would work out the factorial of any whole number, and its derivative is not in the language."""
+
+    @staticmethod
+    def _imp_(x: Any) -> Any:
+        from scipy.special import gamma
+
+        return gamma(x)
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        return sp.Float(self._imp_(float(self.args[0]))) if self.args[0].is_comparable else None
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        """Γ times the digamma function, by its recurrence and asymptotic series: exact to rounding for x > -5."""
+        x, y = self.args[0], self.args[0] + 16
+        series = sp.Add(*(sp.bernoulli(k) / (k * y**k) for k in range(2, 14, 2)))
+        return self * (sp.log(y) - 1 / (2 * y) - series - sp.Add(*(1 / (x + k) for k in range(16))))
+
+
 # Name in the text: (function, number of arguments). min and max also take more than two.
 FUNCTIONS: dict[str, tuple[Any, int]] = {
     "exp": (sp.exp, 1),
@@ -129,7 +148,18 @@ FUNCTIONS: dict[str, tuple[Any, int]] = {
     "max": (maximum, 2),
     "where": (where, 3),
 }
-NAMES = {function: name for name, (function, _) in FUNCTIONS.items()}
+# A text may define these names for itself.
+SPARE: dict[str, tuple[Any, int]] = {
+    "tanh": (sp.tanh, 1),
+    "Gamma": (Gamma, 1),
+    "Γ": (Gamma, 1),
+    "ln": (sp.log, 1),
+    "tan": (lambda x: sp.sin(x) / sp.cos(x), 1),
+    "ceil": (lambda x: -sp.floor(-x), 1),
+    "mod": (lambda a, b: a - b * sp.floor(a / b), 2),
+}
+FUNCTIONS |= SPARE
+NAMES = {function: name for name, (function, _) in reversed(FUNCTIONS.items())}
 
 COMPARE = {
     "<": less,

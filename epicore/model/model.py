@@ -12,12 +12,13 @@ import sympy as sp
 from epicore.errors import InputError
 from epicore.model import limits
 from epicore.model.calculus import evaluate, gradient
-from epicore.model.expressions import Builder, at, n
+from epicore.model.expressions import Builder, at, n, name_of, unstepped
 from epicore.model.inline import RESERVED, Inliner, is_definition
 from epicore.model.linear import explicit
+from epicore.model.notation import Translation, understood
 from epicore.model.syntax import Equation, Node, parse
-from epicore.model.system import System, map_sums
-from epicore.model.typeset import typeset
+from epicore.model.system import System, map_sums, write_out
+from epicore.model.typeset import plain_text, typeset
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Model:
     Lines such as ``K = ...`` and ``g(x) = ...`` define a name and a function.
 
     Args:
-        text: The equations, one to a line.
+        text: The equations, one to a line, in plain text or LaTeX.
 
     Raises:
         InputError: If the text is not a model. The message points at the place.
@@ -48,6 +49,11 @@ class Model:
     def parameters(self) -> tuple[str, ...]:
         """The names that need a value, sorted."""
         return _read(self.text).parameters
+
+    @property
+    def as_read(self) -> str:
+        """The text as it was understood, in plain notation with every product written out."""
+        return plain_text(_read(self.text).statements, _read(self.text).notes)
 
     @property
     def equations(self) -> tuple[sp.Eq, ...]:
@@ -75,11 +81,15 @@ class Reading:
     """What epicore knows of a text. Analyses use this; `Model` shows the part that is public."""
 
     def __init__(self, text: str, keep: Collection[str] = ()) -> None:
-        self.statements = parse(text)
+        understood(text, lambda translation: self._build(translation, keep))
+
+    def _build(self, translation: Translation, keep: Collection[str]) -> None:
+        self.statements, self.notes, differential = translation
         lines = []
         for statement in self.statements:
             if not isinstance(statement, Equation):
-                raise statement.rate.token.error("this is a flow. Give flows to `Flows`, then `discretize` them.")
+                what = "a differential equation, which stands for flows" if differential else "a flow"
+                raise statement.rate.token.error(f"this is {what}. Give flows to `Flows`, then `discretize` them.")
             lines.append(statement)
         self._definitions = [line for line in lines if is_definition(line)]
         lines = [line for line in lines if not is_definition(line)]
@@ -92,6 +102,11 @@ class Reading:
         order = _match(states, residuals, lines)
         self.system = System(states, tuple(residuals[i] for i in order))
         _refuse_singular(self.system, [lines[i] for i in order])
+
+    @cached_property
+    def autonomous(self) -> System:
+        """The system for constant coefficients, where beta[n-1] is beta."""
+        return self.system.mapped(lambda residual: unstepped(residual, self.names.stepped))
 
     @cached_property
     def definitions(self) -> dict[sp.Symbol, sp.Expr]:
@@ -112,14 +127,26 @@ def reading(model: Model) -> Reading:
     return _read(model.text)
 
 
-def sized(model: Model, sizes: Mapping[sp.Symbol, int]) -> System:
-    """The model's step for given vector lengths and delays."""
-    return _sized(model, frozenset(sizes.items()))
+def sized(model: Model, sizes: Mapping[sp.Symbol, int], varying: Collection[str] = ()) -> System:
+    """The model's step for given vector lengths and delays.
+
+    beta[n-1] is beta, unless that is `varying`: then it is a parameter of its own, named `beta[-1]`.
+    """
+    return _sized(model, frozenset(sizes.items()), frozenset(reading(model).names.stepped.intersection(varying)))
 
 
 @lru_cache(maxsize=256)
-def _sized(model: Model, sizes: frozenset[tuple[sp.Symbol, int]]) -> System:
-    return reading(model).system.sized(dict(sizes))
+def _sized(model: Model, sizes: frozenset[tuple[sp.Symbol, int]], varying: frozenset[str]) -> System:
+    constants = reading(model).names.stepped - varying
+    system = reading(model).system.mapped(lambda residual: unstepped(residual, constants)).sized(dict(sizes))
+    if not varying:
+        return system
+    if sum(high - low for name, (low, high) in system.reach.items() if name in varying) > limits.LAGGED:
+        raise InputError(f"varying coefficients are read over more than {limits.LAGGED} steps, which is the limit.")
+    system = system.mapped(lambda residual: map_sums(residual, write_out))
+    lags = {x: x.indices[0] - n for x in sp.Tuple(*system.residuals).atoms(sp.Indexed) if name_of(x) in varying}
+    symbols = {x: sp.Symbol(f"{name_of(x)}[{lag}]" if lag else name_of(x)) for x, lag in lags.items()}
+    return system.mapped(lambda residual: residual.xreplace(symbols))
 
 
 def _is_next(node: Node) -> bool:
@@ -134,10 +161,9 @@ def _states(lines: list[Equation]) -> tuple[str, ...]:
         ahead = [node for node in left.walk() if _is_next(node)]
         if not ahead:
             token = next((node.token for node in left.walk() if node.kind in ("index", "call")), left.token)
-            name = token.text if token.kind == "name" else "S"
             raise token.error(
-                f"a left side needs a state at the next step, written `{name}[n+1]`, and nothing later."
-                f" Shift the indices; or, for a definition, write `{name} = ...`."
+                "a left side is a state at the next step, such as `S[n+1]`, a derivative in t, or a name to define."
+                " Shift the indices of the whole line if it looks further ahead."
             )
         for node in ahead:
             if node.text in RESERVED:

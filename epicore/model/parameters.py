@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -43,19 +43,42 @@ class Schedule:
     name: str
     function: Callable[[Any], Any]
     clock: sp.Expr | None = None
+    shift: int = 0
 
     def __call__(self, steps: np.ndarray) -> np.ndarray:
+        steps = steps + self.shift
         moments = steps if self.clock is None else np.broadcast_to(evaluate([self.clock], {n: steps})[0], steps.shape)
         return np.array([self.at(moment) for moment in moments.tolist()], float)
 
     def at(self, moment: float) -> float:
         try:
             value = self.function(moment)
+        except InputError:
+            raise
         except Exception as error:
             raise InputError(f"the function for {self.name!r} failed at {moment}: {error!r}.") from error
         if isinstance(value, float) and math.isfinite(value):
             return value
         return number(f"parameter {self.name!r} at {moment}", value)
+
+
+class _Listed:
+    """A value for each step in order, from step 0 or from where a Series' index begins below 0."""
+
+    def __init__(self, what: str, values: Any) -> None:
+        self.what, self.values = what, numbers(what, values).tolist()
+        index = list(values.index) if hasattr(values, "iloc") else [0]
+        self.first = min(int(index[0]), 0) if isinstance(index[0], Integral) else 0
+        if self.first and index != list(range(self.first, self.first + len(index))):
+            raise InputError(f"the index of {what} begins below 0, so it must count the steps one by one.")
+
+    def __call__(self, n: int) -> float:
+        if not 0 <= n - self.first < len(self.values):
+            early = f"Give a Series whose index begins at {n}."
+            advice = early if n < self.first else "Give more; or, for values that repeat, use Periodic([...])."
+            span = f"{self.first} to {self.first + len(self.values) - 1}"
+            raise InputError(f"{self.what} has values for the steps {span}, but step {n} is needed. {advice}")
+        return self.values[n - self.first]
 
 
 @dataclass(frozen=True)
@@ -158,8 +181,10 @@ def sizes_of(model: Model, params: Mapping[str, Any]) -> dict[sp.Symbol, int]:
 def bind(model: Model, params: Mapping[str, Any]) -> Bound:
     """Check the parameters against the model."""
     read = reading(model)
+    for name in sorted(read.names.stepped - named("parameter", params, read.parameters, complete=False).keys()):
+        raise InputError(f"missing parameter {name!r}. It has no equation, so it is a coefficient and not a state.")
     params = named("parameter", params, read.parameters)
-    system = sized(model, sizes_of(model, params))
+    system = sized(model, sizes := sizes_of(model, params))
     scalars, vectors, functions = {}, {}, {}
     for name in read.parameters:
         value, what = params[name], f"parameter {name!r}"
@@ -171,14 +196,22 @@ def bind(model: Model, params: Mapping[str, Any]) -> Bound:
                 raise InputError(f"the model reads {entry}, but {what} has the entries 0 to {len(vectors[name]) - 1}.")
         elif callable(value) and not isinstance(value, sp.Basic):
             functions[name] = value
-        elif isinstance(value, list | tuple):
-            raise InputError(f"{what} must be a number, not a list. For values that repeat, use Periodic([...]).")
+        elif isinstance(value, list | tuple | range) or getattr(value, "ndim", 0):
+            functions[name] = _Listed(what, value)
         else:
             scalars[name] = number(what, value)
     varying = {
         name: value if isinstance(value, Periodic) else Schedule(name, value, _clock(model, name, value, scalars))
         for name, value in functions.items()
     }
+    system = sized(model, sizes, varying)
+    symbols = sp.Tuple(*system.residuals).atoms(sp.Symbol) if read.names.stepped else ()
+    for key in sorted(symbol.name for symbol in symbols if "[" in symbol.name):
+        name, lag = key[:-1].split("[")
+        if isinstance(series := varying[name], Periodic):
+            varying[key] = Periodic(np.roll(series.values, -int(lag)))
+        else:
+            varying[key] = replace(series, shift=int(lag))
     return Bound(system, scalars, vectors, varying)
 
 

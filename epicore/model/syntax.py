@@ -12,6 +12,11 @@ from epicore.errors import InputError
 from epicore.model import limits
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_SMALL = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi"
+    " omega"
+)
+GREEK = {*_SMALL.split(), *_SMALL.title().split(), "varepsilon", "vartheta", "varrho", "varsigma", "varphi", "ell"}
 _CLOSING = {"(": ")", "[": "]"}
 _PASTED = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
@@ -79,24 +84,38 @@ def normalise(text: str) -> str:
     return unicodedata.normalize("NFKC", text).translate(_PASTED)
 
 
-def parse(text: str) -> list[Equation | Flow]:
-    """The statements of a text, one to a line. A line that ends in an operator or a comma goes on in the next."""
+def is_letter(name: str) -> bool:
+    """One Latin or Greek letter, perhaps with a subscript."""
+    stem = re.split("[_0-9]", name)[0]
+    return len(stem) == 1 or stem in GREEK
+
+
+def lines_of(text: str) -> list[tuple[int, str]]:
+    """The numbered lines, without their comments."""
     if not isinstance(text, str):
         raise InputError(f"model text must be a string, not {type(text).__name__}.")
     if len(text) > limits.TEXT:
         raise InputError(f"the model text has {len(text):,} characters; the limit is {limits.TEXT:,}.")
+    return [(number, normalise(raw.partition("#")[0]).strip()) for number, raw in enumerate(text.splitlines(), 1)]
+
+
+def tokens_of(line_number: int, line: str) -> list[Token]:
+    return [Token(str(m.lastgroup), m[0], line, line_number, m.start()) for m in _TOKEN.finditer(line)]
+
+
+def parse(text: str) -> list[Equation | Flow]:
+    """The statements of a text, one to a line. A line that ends in an operator or a comma goes on in the next."""
     statements: list[list[Token]] = []
-    for line_number, raw in enumerate(text.splitlines(), 1):
-        line = normalise(raw.partition("#")[0]).strip()
-        tokens = [Token(str(m.lastgroup), m[0], line, line_number, m.start()) for m in _TOKEN.finditer(line)]
+    for line_number, line in lines_of(text):
+        tokens = tokens_of(line_number, line)
         if statements and statements[-1][-1].text in "+-*/^(,=:" and not _STATEMENT.search(line):
             statements[-1] += tokens
         elif tokens:
             statements.append(tokens)
-    return [_Parser(tokens).statement() for tokens in statements]
+    return [Parser(tokens).statement() for tokens in statements]
 
 
-class _Parser:
+class Parser:
     def __init__(self, tokens: list[Token]) -> None:
         last = tokens[-1]
         self.tokens = [last._replace(kind="end", text="", column=len(last.line)), *reversed(tokens)]
@@ -115,7 +134,7 @@ class _Parser:
     def unexpected(self, advice: str) -> InputError:
         token = self.next
         if token.kind == "other":
-            return token.error(f"{token.text!r} is not part of the model language. Remove it.")
+            return token.error(f"`{token.text}` is not part of the model language.")
         return token.error(advice)
 
     def statement(self) -> Equation | Flow:
@@ -147,13 +166,13 @@ class _Parser:
             right = self.sum()
             tests.append(Node("compare", sign, (left, right)))
             left = right
-        return _joined("multiply", tests) if tests else left
+        return joined("multiply", tests) if tests else left
 
     def sum(self) -> Node:
         terms = [self.product()]
         while sign := self.take("+", "-"):
             terms.append(self.product() if sign.text == "+" else Node("negate", sign, (self.product(),)))
-        return _joined("add", terms)
+        return joined("add", terms)
 
     def product(self) -> Node:
         factors = [self.signed()]
@@ -161,7 +180,7 @@ class _Parser:
             factors.append(self.signed() if sign.text == "*" else Node("invert", sign, (self.signed(),)))
         if self.next.kind in ("name", "number") or self.next.text in ("(", "√"):
             raise self.next.error("an operator is missing here. To multiply write `*`, as in `2*S`.")
-        return _joined("multiply", factors)
+        return joined("multiply", factors)
 
     def signed(self) -> Node:
         self.nesting += 1
@@ -200,8 +219,10 @@ class _Parser:
             return tuple(items)
         if self.next.text in ("", "=", ")", "]"):
             raise opening.error(f"this bracket is never closed. Add the missing `{closing}`.")
-        raise self.unexpected(f"expected `{closing}` here. Decimals take a point.")
+        if opening.text == "[" and self.next.text == ",":
+            raise self.next.error("a name takes one index. Give each group or entry a name of its own, as in `C12`.")
+        raise self.unexpected(f"expected `{closing}` here.")
 
 
-def _joined(kind: str, parts: list[Node]) -> Node:
+def joined(kind: str, parts: list[Node]) -> Node:
     return parts[0] if len(parts) == 1 else Node(kind, parts[0].token, tuple(parts))

@@ -1,4 +1,4 @@
-"""Statements as LaTeX, with their terms in the order in which they were written."""
+"""Statements as LaTeX and as plain text, with their terms in the order in which they were written."""
 
 import re
 from collections.abc import Iterable
@@ -8,6 +8,7 @@ import sympy as sp
 from epicore.model.syntax import Equation, Flow, Node
 
 _SIGNS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"}
+_BINDING = {"compare": 1, "add": 2, "negate": 3, "multiply": 4, "power": 5}
 
 
 def typeset(statements: Iterable[Equation | Flow]) -> str:
@@ -19,6 +20,42 @@ def typeset(statements: Iterable[Equation | Flow]) -> str:
             source, target = (latex_name(end.text) if end else r"\varnothing" for end in statement[:2])
             rows.append(rf"{source} \to {target} &: \quad {_latex(statement.rate)}")
     return "$$\n\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}\n$$"
+
+
+def plain_text(statements: Iterable[Equation | Flow], notes: Iterable[str]) -> str:
+    rows = [f"# {note}" for note in notes]
+    for statement in statements:
+        if isinstance(statement, Equation):
+            rows.append(f"{_plain(statement.left)} = {_plain(statement.right)}")
+        else:
+            source, target = (end.text if end else "" for end in statement[:2])
+            rows.append(f"{source} -> {target} : {_plain(statement.rate)}".strip())
+    return "\n".join(rows)
+
+
+def _plain(node: Node, around: int = 0) -> str:
+    """In brackets, unless it binds more tightly than what is `around` it."""
+    args, binding = node.args, _BINDING.get(node.kind, 6)
+    match node.kind:
+        case "call":
+            text = f"{node.text}({', '.join(map(_plain, args))})"
+        case "index":
+            text = f"{node.text}[{_plain(args[0]).replace(' ', '')}]"
+        case "negate":
+            text = f"-{_plain(args[0], binding)}"
+        case "invert":
+            return f"/{_plain(args[0], around)}"
+        case "number" | "name":
+            text = node.text
+        case kind:
+            sign = {"add": " + ", "multiply": "*", "power": "^"}.get(kind, f" {node.text} ")
+            first = _plain(args[0], 0 if (kind, args[0].kind) == ("multiply", "negate") else binding)
+            text = (
+                sign.join([first, *(_plain(arg, binding) for arg in args[1:])])
+                .replace(" + -", " - ")
+                .replace("*/", "/")
+            )
+    return text if binding > around else f"({text})"
 
 
 def latex_name(name: str) -> str:
@@ -36,11 +73,11 @@ def _bracketed(node: Node, *kinds: str) -> str:
 
 def _product(factors: list[Node]) -> str:
     text = _latex(factors[0]) if len(factors) == 1 or factors[0].kind == "negate" else _bracketed(factors[0])
-    if len(factors) > 1 and factors[0].kind == "call" and factors[0].text == "sum":
+    if len(factors) > 1 and factors[0].kind == "call" and factors[0].text in ("sum", "prod"):
         text = rf"\left({text}\right)"
     for factor in factors[1:]:
         part = _bracketed(factor)
-        if factor is not factors[-1] and factor.kind == "call" and factor.text == "sum":
+        if factor is not factors[-1] and factor.kind == "call" and factor.text in ("sum", "prod"):
             part = rf"\left({part}\right)"
         text += (r" \cdot " if part[0] in "0123456789." else r"\, ") + part
     return text
@@ -68,9 +105,9 @@ def _latex(node: Node) -> str:
             return f"{{{_bracketed(args[0], 'multiply', 'power', 'call')}}}^{{{_latex(args[1])}}}"
         case "compare", sign:
             return rf"\left[{_latex(args[0])} {_SIGNS.get(sign, sign)} {_latex(args[1])}\right]"
-        case "call", "sum" if len(args) in (2, 4):
+        case "call", "sum" | "prod" if len(args) in (2, 4):
             limits = f"={_latex(args[2])}}}^{{{_latex(args[3])}" if len(args) == 4 else ""
-            return rf"\sum_{{{_latex(args[1])}{limits}}} {_bracketed(args[0])}"
+            return rf"\{node.text}_{{{_latex(args[1])}{limits}}} {_bracketed(args[0])}"
         case "call", "sqrt":
             return rf"\sqrt{{{_latex(args[0])}}}"
         case "call", "where" if len(args) == 3:

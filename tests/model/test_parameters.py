@@ -14,7 +14,7 @@ from tests.models import DELAYED, DELAYED_PARAMS, START
         ({"gamma": np.nan}, "parameter 'gamma' must be a finite number"),
         ({"gamma": "0.1"}, "parameter 'gamma' must be a finite number"),
         ({"gamma": None}, "parameter 'gamma' must be a finite number"),
-        ({"gamma": np.ones(2)}, "parameter 'gamma' must be a finite number"),
+        ({"gamma": np.ones(2)}, "parameter 'gamma' has values for the steps 0 to 1, but step 2 is needed"),
         ({"gamma": [1, 2]}, "use Periodic"),
         ({"gamma": lambda n: np.nan if n == 3 else 1}, "parameter 'gamma' at 3"),
         ({"gamma": lambda n: [1][n]}, "the function for 'gamma' failed at 1"),

@@ -48,15 +48,14 @@ def test_other_spellings_read_as_meant(pasted, typed):
 @pytest.mark.parametrize(
     ("line", "place", "advice"),
     [
-        ("S[n+1] = 2S[n]", "S[n]", "write `*`"),
+        ("S[n+1] = S[n] 2", "2", "an operator is missing"),
         ("S[n+1] = a*(S[n] + 1", "(S", "never closed"),
         ("S[n+1] = a*S[n] + 1)", ")", "never opened"),
         ("S[n+2] = S[n]", "S[n+2]", "Shift the indices"),
         ("S[n+1] = S[n+2]", "S[n+2]", "Shift the indices"),
-        ("S[n+1] = S[n]*I[n]", "I[n]", "has no equation"),
         ("S[n+1] = a*S", "S", "Say at which step"),
         ("S[n+1] = S[n+1] + 1", "S[n+1] =", "singular"),
-        ("S[n+1] = beta(1 - S[n])", "beta", "To multiply"),
+        ("S[n+1] = beta(S[n])", "beta", "Only if it is a factor"),
         ("S[n+1] = ex(S[n])", "ex", "Did you mean 'exp'"),
         ("S[n+1] = 0,5*S[n]", ",", "decimals take a point"),
         ("S[n+1] = S[n-0.5]", "S[n-0.5]", "whole numbers"),
@@ -116,6 +115,16 @@ def test_past_a_limit_the_refusal_is_cheap():
             "x[n+1] = " + "(" * 5000 + "1" + ")" * 5000,
             "x[n+1] = " + "-" * 5000 + "1",
             "x[n+1] = 9^9^9^9",
+            "x[n+1] = Gamma(10^9)",
+            "x[n+1] = 1" + " % 2" * 5000,
+            "x_{n+1} = " + "{" * 5000,
+            "x_{n+1} = " + r"\sqrt" * 5000 + "2",
+            "x_{n+1} = " + r"\sum_j " * 5000 + "1",
+            "x_{n+1} = " + r"\ln " * 5000 + "1",
+            r"x_{n+1} = \begin{cases}" + r"1 & n < 1\\" * 1000 + r"0 \end{cases}",
+            "x_{n+1} = 9^{9^{9^9}}",
+            "x_{n+1} = " + "&" * 30000,
+            "F0 = x[n]\n" + "".join(f"F{k + 1} = F{k}[n+n]\n" for k in range(40)) + "x[n+1] = F40",
             "x[n+1] = (((9^99)^99)^99)^99",
             "x[n+1] = exp(10^9*log(9))",
             "x[n+1] = 1e999999999",
@@ -130,6 +139,8 @@ def test_past_a_limit_the_refusal_is_cheap():
             lambda: simulate(grow, {"r": 1, "tau": 1}, {"x": 1}, 10**11),
             lambda: simulate(grow, {"r": ec.Periodic(range(10**11)), "tau": 1}, {"x": 1}, 1),
             lambda: sweep(grow, {"tau": 1}, {}, 1, {"r": range(10**5), "x": range(10**5)}),
+            lambda: ec.Flows("x' = " + "*".join(f"(x + a{k})" for k in range(40))),
+            lambda: simulate(ec.Model("x[n+1] = sum(r[n-j], j, 0, 9999)"), {"r": lambda n: 1}, {"x": 1}, 1),
             lambda: ec.jacobian(grow, {"tau": 5000}),
         ]
         ec.jacobian
@@ -140,4 +151,4 @@ def test_past_a_limit_the_refusal_is_cheap():
             except ec.InputError:
                 print("refused")
     """
-    assert printed(python(script, OPENBLAS_NUM_THREADS=1)).split() == ["refused"] * 17
+    assert printed(python(script, OPENBLAS_NUM_THREADS=1)).split() == ["refused"] * 29

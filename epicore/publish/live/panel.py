@@ -51,6 +51,8 @@ def _script(paper: Paper) -> str:
         bound = bind(example.model, example.params)
         if any(isinstance(series, Schedule) for series in bound.varying.values()):
             raise InputError(f"example {name} of {paper.key} has a function as a parameter: no browser runs it.")
+        if bound.varying.keys() - example.model.parameters:
+            raise InputError(f"example {name} of {paper.key} has a lagged coefficient, which no slider would move.")
         if (key := (bound.system, tuple(bound.varying), example.infected)) not in models:
             models[key] = _model(*key)
         about = {"name": name, "title": example.title, "model": list(models).index(key)}

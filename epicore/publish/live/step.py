@@ -17,6 +17,11 @@ _TEMPLATES = {
     "<=": "{0} <= {1} ? 1 : {0} > {1} ? 0 : NaN",
     "==": "{0} === {1} ? 1 : {0} < {1} || {0} > {1} ? 0 : NaN",
     "where": "{0} === 0 ? {2} : {0} === {0} ? {1} : NaN",
+    "tanh": "Math.tanh({0})",
+    # Stirling's series, from 20 upwards.
+    "Gamma": "((x, p = 1) => {{ if (x < -170) return NaN; while (x < 20) p *= x++; const y = 1 / (x * x); return"
+    " Math.sqrt(2 * Math.PI / x) * Math.exp(x * Math.log(x) - x + (1/12 - y * (1/360 - y * (1/1260 - y / 1680))) / x)"
+    " / p; }})({0})",
     "step": "step",
     "counter": "j",
     "unknown": "work[{0}]",

@@ -1,0 +1,168 @@
+"""Statements as a paper lays them out: with punctuation and side conditions, over several lines, and without `*`."""
+
+import re
+from collections.abc import Collection, Iterator
+
+from epicore.model.functions import FUNCTIONS
+from epicore.model.syntax import COMPARISONS, Node, Parser, Token, is_letter, joined
+
+_OPERATORS = (*"+-*/^=:", "**")
+_PROSE = ("if", "else", "for", "not", "when", "otherwise")
+
+
+def rows(tokens: list[Token]) -> tuple[list[list[Token]], list[Token]]:
+    """The tokens of each statement, and the start of each side condition, which is left out."""
+    statements: list[list[Token]] = []
+    left_out: list[Token] = []
+    last: list[Token] = []
+    ranging = False
+    for separator, clause, outer in _clauses(tokens):
+        text, stated = " ".join(token.text for token in clause), bool({"=", "->"} & outer)
+        unfinished = bool(last) and last[-1].text in _OPERATORS and not stated
+        begun = any(token.text in ("=", "->") for token in last[:500])
+        continues = clause[0].text in _OPERATORS and (not stated or clause[0].text == "=")
+        if unfinished and last[-1].text == clause[0].text == "-":
+            raise clause[0].error("is this the last line's minus sign again, or a second one? Write only one.")
+        ranging = bool(re.fullmatch(r"[\d …]+" if ranging else r"[nktijm] = \d", text)) and (
+            ranging or bool(re.match(r"\w\s*=\s*\d\s*,\s*\d\s*,", clause[0].line[clause[0].column :]))
+        )
+        condition = not stated and (
+            {"<", "<=", ">", ">=", "∈", "∀"} & outer or re.fullmatch(r"\( [^()]*[<>∈][^()]* \)", text)
+        )
+        if not (unfinished or continues) and (ranging or condition):
+            if separator.text in ("if", "when"):
+                raise separator.error("write a choice with `cases`, or as `where(test, a, b)`.")
+            left_out.append(clause[0])
+            last = []
+        elif not unfinished and re.fullmatch(r"\( \d[\d. ]*[a-z]? \)", text):
+            continue  # an equation's number
+        elif last and (unfinished or continues or (separator.kind != "row" and not (stated and begun))):
+            last += (
+                clause
+                if separator.kind == "row" or separator.text in ("&", r"\quad", r"\qquad")
+                else [separator, *clause]
+            )
+        else:
+            statements.append(last := clause)
+    return statements, left_out
+
+
+def _clauses(tokens: list[Token]) -> Iterator[tuple[Token, list[Token], set[str]]]:
+    """What stands between separators, with the separator before it and the signs outside its brackets."""
+    separator, depth = Token("row", "", "", 0, 0), 0
+    clause: list[Token] = []
+    outer: set[str] = set()
+    for token in [*tokens, Token("end", "", "", 0, 0)]:
+        if token.kind == "end" or (depth <= 0 and (token.kind in ("row", "gap") or token.text in (",", ";", "."))):
+            if clause:
+                yield separator, clause, outer
+            if clause or token.kind == "row":
+                separator = token
+            clause, outer, depth = [], set(), 0
+        elif token.kind not in ("row", "gap") or token.text == "and":
+            depth += (token.text in ("(", "[")) - (token.text in (")", "]"))
+            clause.append(token)
+            outer |= set() if depth else {token.text}
+
+
+class PaperParser(Parser):
+    """The grammar, with products by juxtaposition, `%`, `and`, `or`, and LaTeX's functions and sums.
+
+    A bracket after one of the names in `factors` multiplies it.
+    """
+
+    def __init__(self, tokens: list[Token], factors: Collection[Token] = ()) -> None:
+        super().__init__(tokens)
+        self.row, self.factors = tokens, factors
+
+    def comparison(self) -> Node:
+        options = [[super().comparison()]]
+        while sign := self.take("and", "or"):
+            options += [[]] * (sign.text == "or")
+            options[-1].append(super().comparison())
+        if len(options) == len(options[0]) == 1:
+            return options[0][0]
+        for test in (test for option in options for test in option):
+            if (
+                any(part.kind != "compare" for part in (test.args if test.kind == "multiply" else [test]))
+                and test.text != "max"
+            ):
+                raise test.token.error("`and` and `or` join comparisons, as in `I[n] > 1 and n < 50`.")
+        tests = tuple(joined("multiply", option) for option in options)
+        return tests[0] if len(tests) == 1 else Node("call", tests[0].token._replace(text="max"), tests)
+
+    def at_factor(self) -> bool:
+        starts = self.next.kind in ("name", "number", "function", "operator") or self.next.text in ("(", "[", "√")
+        return starts and self.next.text not in ("and", "or", "mod")
+
+    def product(self) -> Node:
+        factors, divided = [self.signed()], False
+        while self.at_factor() or self.next.text in ("*", "/", "%", "mod"):
+            previous, token = self.row[len(self.row) - len(self.tokens)], self.next
+            if self.take("%", "mod"):
+                percent = previous.kind == "number" and previous.column + len(previous.text) == token.column
+                if percent or divided or not self.at_factor():
+                    raise token.error("write a remainder as `mod(a, b)`, and a percentage as a decimal.")
+                factors = [Node("call", token._replace(text="mod"), (joined("multiply", factors), self.signed()))]
+                divided = True
+            elif self.take("*", "/"):
+                factors.append(self.signed() if token.text == "*" else Node("invert", token, (self.signed(),)))
+            else:
+                self.refuse_doubtful(factors[-1], previous, divided)
+                factors.append(self.signed())
+                if self.next.kind == "end" and factors[-1].kind in ("number", "compare"):
+                    raise token.error("is this a factor, or a label or condition? Put `*` before it, or remove it.")
+        return joined("multiply", factors)
+
+    def refuse_doubtful(self, factor: Node, previous: Token, divided: bool) -> None:
+        while factor.kind == "negate":
+            factor = factor.args[0]
+        if self.next.kind == "number":
+            raise self.next.error("an operator is missing before this number. A long exponent needs brackets.")
+        if self.next.text in _PROSE or previous.text in _PROSE:
+            raise self.next.error("a formula has no words in it. Write a choice as `where(test, a, b)`.")
+        if factor.kind == "name" and factor.text in FUNCTIONS and not is_letter(factor.text):
+            raise previous.error(
+                f"put the argument in round brackets, `{factor.text}(x)`; after a parameter, write `*`."
+            )
+        if factor.kind == "invert" or divided:
+            raise self.next.error("is this factor part of the divisor? Add brackets: `a/(b c)` or `(a/b) c`.")
+        if previous.text != ")" and (
+            factor.kind == "call" or (factor.kind == "power" and factor.args[1].kind != "number")
+        ):
+            raise self.next.error("is this factor under the power or root before it? Add brackets.")
+
+    def atom(self) -> Node:
+        token = self.next
+        if token.kind == "operator":
+            self.tokens.pop()
+            limits = self.bracketed(self.tokens.pop())
+            body = self.product()
+            last = body.args[-1] if body.kind == "multiply" else body
+            if token.text == "prod" and all(x.text.rpartition("_")[2] != limits[0].text for x in last.walk()):
+                raise last.token.error("is this factor inside the product? Put it in front, or bracket the product.")
+            return Node("call", token, (body, *limits))
+        if token.kind == "function":
+            self.tokens.pop()
+            power = self.take("^") and super().atom()
+            if power and power.kind != "number":
+                raise token.error(f"write a power of a function as `({token.text}(x))^k`.")
+            if self.next.text == "(" and self.next.kind != "group":
+                call = Node("call", token, self.bracketed(self.tokens.pop()))
+            else:
+                call = Node("call", token, (self.signed(),))
+                if self.at_factor() or self.next.text in ("*", "/"):
+                    raise token.error(f"how far does the argument of `{token.text}` reach? Put it in brackets.")
+            return Node("power", token, (call, power)) if power else call
+        if token.kind == "name" and (token in self.factors or self.tokens[-2].kind == "group"):
+            self.tokens.pop()
+            return Node("name", token._replace(text="pi") if token.text == "π" else token)
+        return super().atom()
+
+
+def refuse_bare_comparison(row: list[Token]) -> None:
+    """A paper's `x = a > 0` says that x is a, and positive. Only `name = test` in plain text names a switch."""
+    for _, clause, outer in _clauses(row):
+        if outer & {*COMPARISONS} and (row[1].text != "=" or re.search(r"[\\{$]|^\w+_[nkt]\b", row[0].line)):
+            sign = next(token for token in reversed(clause) if token.text in COMPARISONS)
+            raise sign.error("is this a remark, or a switch that is 1 or 0? Remove it, or put the switch in brackets.")
