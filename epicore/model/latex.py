@@ -12,11 +12,11 @@ _PIECE = re.compile(
     r"(?P<remainder>(?<=.)%(?=\s*\d+\s*(?:$|[-+*/)}<>=\\])))|(?P<bar>\\(?:left|right)\|)|(?P<skip>%.*|\\(?:label|tag|[hv]space|[hv]?phantom)\*?"
     + _BRACED
     + r"|\\(?:left|right|[bB]igg?[lr]?)\s*\."
-    r"|(?:\\left\s*)?\\(?:\{|lbrace)(?=\s*(?:\\begin|$))|\\[,;:! ]|~|\{\}|\\n(?![a-z])"
+    r"|(?:\\left\s*)?\\(?:\{|lbrace)(?=\s*(?:\\begin|$))|\\[,;:! ]|~|\{\}|\$\}|\\n(?![a-z])"
     r"|\\(?:left|right|[bB]igg?[lrm]?|(?:display|text)style|(?:no)?limits|nonumber|notag|rm)(?![a-zA-Z]))"
     r"|(?P<begin>\\begin\{(?:array|alignat\*?|alignedat)\}" + _BRACED + r"|\\begin\{\w+\*?\})|(?P<end>\\end\{\w+\*?\})"
     r"|(?P<row>\\\\\*?(?:\[[-\d. ]+[a-z]{2}\])?|\$\$?|\\[][()])|(?P<gap>&|\\q?quad)"
-    r"|(?P<words>\\(?:text(?:rm|it)?|mbox|math(?:rm|it)|operatorname)\s*\{[^{}\\]*\})"
+    r"|(?P<words>\\(?:text(?:rm|it)?|mbox|math(?:rm|it)|operatorname)\s*\{(?:\s*(?:if|for)\s*\$|[^{}\\]*\}))"
     r"|(?P<command>\\(?:[a-zA-Z]+|.))|(?P<number>(?:[0-9]*\.)?[0-9]+(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<name>[a-zA-Z]+|[^\W\d_])|(?P<sign>->|:=|[<>=!]=|[-+*/^_(){}\[\],=<>:|])|(?P<other>\S)"
 )
@@ -71,7 +71,7 @@ def tokens(text: str) -> list[Token]:
                 raise piece.error(r"in LaTeX, % starts a comment. Write `\bmod` for a remainder, or `#` for a comment.")
             depth += piece.kind == "begin" or piece.text in ("{", r"\[", r"\(")
             depth -= piece.kind == "end" or piece.text in ("}", r"\]", r"\)")
-            dollars ^= piece.text[0] == "$"
+            dollars ^= piece.text in ("$", "$$")
             pieces += _letters(piece) if piece.kind == "name" else [piece] * (piece.kind != "skip")
         pieces += [] if depth > 0 or dollars else [end]
     result += _Reader(pieces).until()
@@ -84,6 +84,8 @@ def tokens(text: str) -> list[Token]:
 def _letters(run: Token) -> list[Token]:
     if run.text in GREEK:
         raise run.error(rf"in LaTeX each letter is a name. Write `\{run.text}`, or put spaces between the factors.")
+    if run.text in _LINKS and not run.line.startswith("where(", run.column):
+        return [run._replace(kind="gap")]
     if run.text in FUNCTIONS:
         return [run._replace(kind="command", text=f"\\{run.text}")]
     if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(run.text[0], "")):
@@ -195,7 +197,7 @@ class _Reader:
         if piece.kind != "command":
             return [piece._replace(kind="other") if text in ("_", "}") else piece]
         if name in GREEK:
-            return [piece._replace(kind="name", text="Delta_t" if name == "Delta" and self.take("t") else name)]
+            return [piece._replace(kind="name", text=name)]
         if name in ("frac", "dfrac", "tfrac", "cfrac"):
             return _spelt(piece, "(", "(", self.argument(piece), ")", "/", "(", self.argument(piece), ")", ")")
         if name == "sqrt" and (opening := self.take("[")):
@@ -235,6 +237,8 @@ class _Reader:
 
     def scripted(self, name: Token) -> list[Token]:
         """A subscript with + or - in it is an index. Any other joins the name: mu1, beta_h, S_n."""
+        if name.text == "Delta" and self.take("t"):
+            name = name._replace(text="Delta_t")
         scripts = self.scripts()
         if name.text == "e" and scripts.keys() == {"^"}:
             return _call(name, "exp", scripts["^"], kind="euler")

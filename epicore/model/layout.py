@@ -8,6 +8,11 @@ from epicore.model.syntax import COMPARISONS, Node, Parser, Token, is_letter, jo
 
 _OPERATORS = (*"+-*/^=:", "**")
 _PROSE = ("if", "else", "for", "not", "when", "otherwise")
+_SPACES = ("&", r"\quad", r"\qquad", "")
+_CONDITIONS = {"<", "<=", ">", ">=", "∈", "∀"}
+_BRACKETED_CONDITION = re.compile(r"\( (?=.*[<>∈])[^()]* \)")  # (n >= 0)
+_RANGE = re.compile(r"[nktijm]\s*=\s*\d\s*,\s*\d\s*,")  # n = 0, 1, ...
+_LABEL = re.compile(r"\( \d[\d. ]*[a-z]? ?\)")  # (2.1a)
 
 
 def rows(tokens: list[Token]) -> tuple[list[list[Token]], list[Token]]:
@@ -15,33 +20,26 @@ def rows(tokens: list[Token]) -> tuple[list[list[Token]], list[Token]]:
     statements: list[list[Token]] = []
     left_out: list[Token] = []
     last: list[Token] = []
-    ranging = False
+    in_range = False
     for separator, clause, outer in _clauses(tokens):
-        text, stated = " ".join(token.text for token in clause), bool({"=", "->"} & outer)
+        first, text, stated = clause[0], " ".join(token.text for token in clause), bool({"=", "->"} & outer)
         unfinished = bool(last) and last[-1].text in _OPERATORS and not stated
-        begun = any(token.text in ("=", "->") for token in last[:500])
-        continues = clause[0].text in _OPERATORS and (not stated or clause[0].text == "=")
-        if unfinished and last[-1].text == clause[0].text == "-":
-            raise clause[0].error("is this the last line's minus sign again, or a second one? Write only one.")
-        ranging = bool(re.fullmatch(r"[\d …]+" if ranging else r"[nktijm] = \d", text)) and (
-            ranging or bool(re.match(r"\w\s*=\s*\d\s*,\s*\d\s*,", clause[0].line[clause[0].column :]))
-        )
-        condition = not stated and (
-            {"<", "<=", ">", ">=", "∈", "∀"} & outer or re.fullmatch(r"\( [^()]*[<>∈][^()]* \)", text)
-        )
-        if not (unfinished or continues) and (ranging or condition):
+        continues = unfinished or first.text == "=" or (first.text in _OPERATORS and not stated)
+        if unfinished and last[-1].text == first.text == "-":
+            raise first.error("is this the last line's minus sign again, or a second one? Write only one.")
+        in_range = bool(_RANGE.match(first.line, first.column) or (in_range and re.fullmatch(r"[\d …]+", text)))
+        is_condition = not stated and (_CONDITIONS & outer or _BRACKETED_CONDITION.fullmatch(text))
+        if not continues and (in_range or is_condition):
             if separator.text in ("if", "when"):
                 raise separator.error("write a choice with `cases`, or as `where(test, a, b)`.")
-            left_out.append(clause[0])
+            left_out.append(first)
             last = []
-        elif not unfinished and re.fullmatch(r"\( \d[\d. ]*[a-z]? \)", text):
-            continue  # an equation's number
-        elif last and (unfinished or continues or (separator.kind != "row" and not (stated and begun))):
-            last += (
-                clause
-                if separator.kind == "row" or separator.text in ("&", r"\quad", r"\qquad")
-                else [separator, *clause]
-            )
+        elif not continues and _LABEL.fullmatch(text):
+            continue
+        elif last and separator.kind == "row" and continues:
+            last += clause
+        elif last and separator.kind != "row" and not (stated and any(x.text in ("=", "->") for x in last[:500])):
+            last += clause if separator.text in _SPACES else [separator, *clause]
         else:
             statements.append(last := clause)
     return statements, left_out
@@ -59,10 +57,15 @@ def _clauses(tokens: list[Token]) -> Iterator[tuple[Token, list[Token], set[str]
             if clause or token.kind == "row":
                 separator = token
             clause, outer, depth = [], set(), 0
-        elif token.kind not in ("row", "gap") or token.text == "and":
+        elif token.kind != "row" and token.text not in _SPACES:
             depth += (token.text in ("(", "[")) - (token.text in (")", "]"))
             clause.append(token)
             outer |= set() if depth else {token.text}
+
+
+def _is_test(node: Node) -> bool:
+    combines = node.kind == "multiply" or (node.kind, node.text) == ("call", "max")
+    return node.kind == "compare" or (combines and all(map(_is_test, node.args)))
 
 
 class PaperParser(Parser):
@@ -82,12 +85,8 @@ class PaperParser(Parser):
             options[-1].append(super().comparison())
         if len(options) == len(options[0]) == 1:
             return options[0][0]
-        for test in (test for option in options for test in option):
-            if (
-                any(part.kind != "compare" for part in (test.args if test.kind == "multiply" else [test]))
-                and test.text != "max"
-            ):
-                raise test.token.error("`and` and `or` join comparisons, as in `I[n] > 1 and n < 50`.")
+        for test in (test for option in options for test in option if not _is_test(test)):
+            raise test.token.error("`and` and `or` join comparisons, as in `I[n] > 1 and n < 50`.")
         tests = tuple(joined("multiply", option) for option in options)
         return tests[0] if len(tests) == 1 else Node("call", tests[0].token._replace(text="max"), tests)
 
@@ -146,7 +145,7 @@ class PaperParser(Parser):
             self.tokens.pop()
             power = self.take("^") and super().atom()
             if power and power.kind != "number":
-                raise token.error(f"write a power of a function as `({token.text}(x))^k`.")
+                raise token.error("only a positive number can stand here. The language has no inverse functions.")
             if self.next.text == "(" and self.next.kind != "group":
                 call = Node("call", token, self.bracketed(self.tokens.pop()))
             else:

@@ -64,11 +64,17 @@ def _as_inflow(row: list[Token]) -> list[Token]:
     if not (match := _DERIVATIVE.fullmatch(re.sub(r"\(t\)|[()]", "", "".join(texts[:equals])))):
         return row
     state = row[0]._replace(kind="name", text=match[match.lastindex or 0])
+    if state.text not in texts and f"d{state.text}" not in texts:
+        raise state.error("put the derivative of one state alone on the left side.")
     return [row[0]._replace(kind="sign", text="->"), state, row[equals]._replace(text=":"), *row[equals + 1 :]]
 
 
 def _nodes(statement: Equation | Flow) -> Iterator[Node]:
     return (node for side in statement if isinstance(side, Node) for node in side.walk())
+
+
+def _is_sum(node: Node) -> bool:
+    return node.kind == "call" and node.text in ("sum", "prod") and len(node.args) > 1
 
 
 class _Entry(NamedTuple):
@@ -98,7 +104,8 @@ def _entry(node: Node) -> _Entry | None:
 
 def _apart(position: Node) -> tuple[list[Node], int]:
     """The terms of a sum that are not whole numbers, and the total of those that are."""
-    terms, total = [], 0
+    terms: list[Node] = []
+    total = 0
     for term in position.args if position.kind == "add" else [position]:
         sign, size = (-1, term.args[0]) if term.kind == "negate" else (1, term)
         if size.kind == "number" and size.text.isdigit() and len(size.text) < 9:
@@ -123,7 +130,7 @@ class _Names:
         equations = [statement for statement in statements if isinstance(statement, Equation)]
         self.differential, self.continuous = differential, len(equations) < len(statements)
         nodes = [node for statement in statements for node in _nodes(statement)]
-        self.counters = {x.args[1].text for x in nodes if x.text in ("sum", "prod") and len(x.args) > 1}
+        self.counters = {node.args[1].text for node in nodes if _is_sum(node)}
         self.step, self.shift = "t" if self.continuous else "n", 0
         self.states = {
             end.text for flow in statements if isinstance(flow, Flow) for end in flow[:2] if isinstance(end, Token)
@@ -140,6 +147,7 @@ class _Names:
                 self.defined |= {entry.name} - self.states
             elif is_definition(Equation(left, left)):
                 (self.functions if left.args else self.defined).add(left.text)
+        self.timed = {entry.name for entry in map(self.at_step, nodes) if entry and entry.offset in (0, -self.shift)}
         self.bare = {node.text for node in nodes if node.kind == "name"}
         self.vectors = {name for name, _, j in (word.rpartition("_") for word in self.bare) if j in self.counters}
         known = "|".join(sorted(self.states | self.defined, key=len, reverse=True)) or "$^"
@@ -168,7 +176,8 @@ class _Names:
         entry = _entry(node)
         if not entry or entry.letter != self.step or (node.kind == "power" and entry.name not in self.states):
             return None
-        return None if self.continuous and entry.offset != 0 else entry
+        is_state = node.kind == "name" and node.text in self.states  # such as I_t, for those in treatment
+        return None if is_state or (self.continuous and entry.offset != 0) else entry
 
     def parts(self, token: Token) -> list[Token]:
         """Greek letters that run into states or defined names, as in βSI, are factors."""
@@ -212,6 +221,10 @@ class _Names:
         if left.kind in ("call", "index") and left.text in self.states and left.args[0].kind == "number":
             raise left.token.error("initial values are not part of the text. Give them as `initial`.")
         new = self.plain(left, frozenset())
+        if new.kind == "index" and new.text in self.vectors:
+            raise left.token.error(
+                f"give a vector as a parameter; or write a function `{new.text}(j)`, here and in the sum."
+            )
         for node in new.walk():
             if node.kind == "power" and node.args[0].kind == "index" and "{" in node.token.line:
                 raise node.token.error("is this superscript a power or a label? Write a label below: `S_{h,n+1}`.")
@@ -226,7 +239,7 @@ class _Names:
             raise token.error(f"`n` is kept for the step, which this text calls `{self.step}`. Rename it.")
         if node.kind == "name" and name in local:
             return node
-        if node.kind == "call" and name in ("sum", "prod") and len(node.args) > 1:
+        if _is_sum(node):
             local |= {node.args[1].text}
         elif entry and name not in self.functions:
             if self.at_step(node):
@@ -255,8 +268,8 @@ class _Names:
                 raise token.error(
                     f"`{name}` stands both with and without `{self.step}`. Write it one way, or rename one."
                 )
-            if node.kind == "call" and entry.offset != 0 and self.style != "call":
-                raise token.error(f"is this `{name}` at another step, or a product? Write a subscript, or `*`.")
+            if node.kind == "call" and entry.offset != -self.shift and entry.offset != 0 and name not in self.timed:
+                raise token.error(f"is this `{name}` at another step, or a product? Write an index, or `*`.")
         if self.continuous:
             return Node("name", token)
         # Definitions move with the equations, so an index on one stays as it is.

@@ -196,7 +196,7 @@ def bind(model: Model, params: Mapping[str, Any]) -> Bound:
                 raise InputError(f"the model reads {entry}, but {what} has the entries 0 to {len(vectors[name]) - 1}.")
         elif callable(value) and not isinstance(value, sp.Basic):
             functions[name] = value
-        elif isinstance(value, list | tuple | range) or getattr(value, "ndim", 0):
+        elif isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0:
             functions[name] = _Listed(what, value)
         else:
             scalars[name] = number(what, value)

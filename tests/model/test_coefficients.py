@@ -40,13 +40,13 @@ def test_a_lagged_coefficient_is_read_at_its_step(b):
 def test_a_value_that_was_not_given_is_not_made_up():
     with pytest.raises(ec.InputError, match="index begins at -1"):
         ec.simulate(LAGGED, {"b": VALUES * 9, "k": 1}, {"x": 1}, 5)
-    with pytest.raises(ec.InputError, match="'I'. It has no equation"):
+    with pytest.raises(ec.InputError, match="It has no equation"):
         ec.simulate(ec.Model("S[n+1] = S[n]*I[n]"), {}, {"S": 1}, 1)
 
 
 def test_the_analyses_see_a_lagged_coefficient_as_the_same_parameter():
     model = ec.Model("S[n+1] = 1 + S[n]/2 - beta[n-1]*S[n]*I[n]\nI[n+1] = beta[n-1]*S[n]*I[n]")
-    assert ec.threshold(model, {"beta": ec.Periodic([1, 4])}).R0 == pytest.approx(4)
+    assert pytest.approx(4) == ec.threshold(model, {"beta": ec.Periodic([1, 4])}).R0
     assert str(ec.reproduction_number(model)) == "2*beta"
     assert [x.state["S"] for x in ec.equilibria(model, {"beta": 1})] == pytest.approx([2, 1])
     assert ec.sweep(model, {}, {"S": 1, "I": 1}, 1, {"beta": [1, 2]})["I"].values.tolist() == [1, 2]

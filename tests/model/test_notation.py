@@ -1,6 +1,5 @@
 """Models as their authors write them, against the same models in the plain language."""
 
-import os
 import random
 import re
 from pathlib import Path
@@ -55,7 +54,9 @@ FORMS = [
         "S[n+1] = S[n]*(1 - beta*I[n])\nI[n+1] = a*I[n]*S[n] + b",
     ),
     (r"x_{n+1} = y_n, \quad y_{n+1} = x_n \quad (n \geq 0) \qquad (1.2)", "x[n+1] = y[n]\ny[n+1] = x[n]"),
-    ("S(t+1) = a*S(t) + t + b(t-1)", "S[n+1] = a*S[n] + n + b[n-1]"),
+    ("S(t+1) = a*S(t) + t + b(t)b(t-1)", "S[n+1] = a*S[n] + n + b*b[n-1]"),
+    (r"$x_{n+1} = f(y)$, where $f(z) = az$ and $y = x_n$.", "x[n+1] = a*x[n]"),
+    (r"x_{n+1} = \begin{cases} a & \text{if $n < 3$}, \\ b & \text{else} \end{cases}", "x[n+1] = where(n < 3, a, b)"),
     ("S[k+1] = (1-mu)S[k] + a S[k-1].", "S[n+1] = (1 - mu)*S[n] + a*S[n-1]"),
     ("S[n] = a*S[n-1] + n*b[n],", "S[n+1] = a*S[n] + (n + 1)*b[n+1]"),
     ("N(t) = S(t) + 1\nF = S(t-1)\nS(t) = F/N(t-1) + N(t-2)", "S[n+1] = S[n]/(S[n] + 1) + S[n-1] + 1"),
@@ -104,6 +105,7 @@ def test_a_text_in_the_plain_language_is_not_translated():
         (r"x_{n+1} = beta x_n", "beta", "each letter is a name"),
         (r"x_{n+1} = a x_n \ge 0", r"\ge", "a remark, or a switch"),
         (r"x_{n+1} = a \text{ if } x_n > 0", r"\text", "a choice"),
+        (r"x_{n+1} = (a \text{ if } n > 0)", r"\text", "expected `)`"),
         (r"x_{n+1} = \beta^{(1)} x_n", r"\beta", "a power or a label"),
         (r"x^h_{n+1} = x^h_n", "x^h_{", "a power or a label"),
         (r"x^{n+1} = a^n x^n", "a^n", "a power or the step"),
@@ -118,6 +120,7 @@ def test_a_text_in_the_plain_language_is_not_translated():
         (r"x_{n+1} = 0,5 x_n", ",", "decimals take a point"),
         ("x_{n+1} = \beta x_n", "?eta", "Put r before the string"),
         ("x[n+1] = a x[n]  (1)", "(1)", "a label or condition"),
+        ("x(t+1) = cos(w(t - t0))", "w(", "another step, or a product"),
         ("x[n+1] = 5% + x[n]", "%", "percentage"),
         ("x[n+1] = e^-a x[n]", "x[n]", "under the power"),
         ("x[n+1] = ln x[n]", "ln", "round brackets"),
@@ -126,7 +129,7 @@ def test_a_text_in_the_plain_language_is_not_translated():
         ("x[n+1] = C[i,j]", ",j", "one index"),
         ("x[t+1] = n*x[t]", "n*", "kept for the step"),
         ("x[t+1] = 1; y[k+1] = 1", "y", "Use one letter"),
-        ("dx/dt = -a*x", "a*x", "`Flows`"),
+        ("dx/dt = -a*x", "-a*x", "`Flows`"),
     ],
 )
 def test_what_can_be_read_in_two_ways_is_asked_at_its_place(line, place, advice):
@@ -134,7 +137,7 @@ def test_what_can_be_read_in_two_ways_is_asked_at_its_place(line, place, advice)
         ec.Model(f"# a comment\n{line}")
     first, quoted, caret = str(error.value).splitlines()
     assert first.startswith("line 2:") and quoted.strip() == line.replace("\b", "?")
-    assert quoted[caret.index("^") :].lstrip("-").startswith(place)
+    assert quoted[caret.index("^") :].startswith(place)
 
 
 def test_random_models_printed_as_latex_read_back():
@@ -175,7 +178,7 @@ def test_random_models_printed_as_latex_read_back():
                 assert ours == theirs or sp.expand(ours.rhs - theirs.rhs) == 0, model.text
 
 
-PAPERS = Path(os.environ.get("EPICORE_PAPERS", Path(__file__).parents[3] / "shared" / "papers"))
+PAPERS = Path(__file__).resolve().parents[3] / "shared" / "papers"
 BOOK = [
     ("000", [69], chaihao2023.MODEL, "f(x) = alpha3/(1 + alpha2*x + alpha1*x^2)\nk(x, n) = k0 + (k1 - k0)*b/(x + b)"),
     ("001", [39, 41], wang2014.EXAMPLE_1, "F(x) = x/(1 + lambda*x)\nG(x) = beta*x"),
@@ -186,7 +189,7 @@ BOOK = [
 ]
 
 
-@pytest.mark.skipif(not PAPERS.is_dir(), reason="set EPICORE_PAPERS to a folder with the papers' text")
+@pytest.mark.skipif(not PAPERS.is_dir(), reason="the papers' text in ../shared/papers is absent")
 @pytest.mark.parametrize(("file", "numbers", "book", "definitions"), BOOK)
 def test_a_papers_display_runs_as_the_books_model(file, numbers, book, definitions):
     lines = next(PAPERS.glob(f"{file}_*")).read_text(encoding="utf-8").split("\n")

@@ -24,6 +24,7 @@ def flows_of(text):
             \frac{\mathrm{d}}{\mathrm{d}t} I = p\beta(t) SI/N + \sigma E - \mu I \end{cases}""",
             "-> S : Lambda\nS -> E : (1 - p)*beta*S*I/N\nS -> I : p*beta*S*I/N\nE -> I : sigma*E\nI -> : mu*I",
         ),
+        (r"I' = -aI \\ I_t' = aI - bI_t", "I -> I_t : a*I\nI_t -> : b*I_t"),
         ("x' = r x(1 - x/K) - a x y\ny' = b x y", "-> x : r*x\nx -> : r*x^2/K + a*x*y\n-> y : b*x*y"),
         (
             "S' = -S*(1 - exp(-I))\nI' = S*(1 - exp(-I)) - (g + m)*I\nR' = (1 - f)*g*I\nD' = f*g*I",
@@ -71,6 +72,7 @@ def test_a_pairing_in_doubt_is_said():
         ("S' = 0\nS' = 1", "two equations"),
         ("S' = -S\nS -> I : S", "not both"),
         ("S' = -S\nS(0) = 1", "Give them as `initial`"),
+        (r"\tau S' = -S", "alone on the left"),
         ("S'' = -S", "not part of the model language"),
     ],
 )

@@ -55,6 +55,23 @@ def test_a_file_is_read():
     assert (file.infected, file.transmission, file.printed) == (["I"], ["β"], {"R0": "1.430"})
 
 
+@pytest.mark.parametrize("name", ["beta", "tau", "nu", "rho", "theta", "upsilon", "gamma"])
+@pytest.mark.parametrize("quote", ['"', '"""', "'"])
+def test_a_backslash_is_kept(name, quote):
+    title, equations = rf"With \{name} = 2", rf"x_{{n+1}} = \{name} y_n \\ y_{{n+1}} = x_n"
+    values = f"parameters = {{{name} = 2}}\ninitial = {{x = 1, y = 1}}"
+    file = read_model(f"title = {quote}{title}{quote}\nequations = {quote}{equations}{quote}\n{values}")
+    assert (file.title, file.model.text) == (title, equations)
+
+
+@pytest.mark.parametrize(
+    "string", [r"x[n+1] = u[n]\nu[n+1] = e\ne = 1\n\tau = 2", r"\\beta \\\\ \\nu", r"\u03b2 \"a\"\r\n", "a \\\n  b"]
+)
+def test_escapes_that_are_no_latex_are_toml(string):
+    text = f'a = """{string}"""'
+    assert tables(text) == tomllib.loads(text)
+
+
 def test_flows_take_a_scheme_and_a_denominator():
     file = read_model(f'scheme = "Backward Euler"\nphi = "1 - exp(-h)"\nsteps = 1e3\n{FLOWS}')
     assert file.model == file.flows.discretize("backward_euler", "1 - exp(-h)")
@@ -162,8 +179,8 @@ def test_files_that_are_not_text(tmp_path, data, message):
         (changed("0.25", "0,25"), "line 13: write a number as 0.5"),
         (changed("S = 10", "S = 10\nS = 11"), "line 17: this name is given twice"),
         (changed("gamma =", "\u00b5 = 1\ngamma ="), "'μ' is given twice"),
-        (changed("μ + gamma", "μ + \\gamma"), "line 4: a backslash"),
-        (changed("μ + gamma", "μ + 2gamma"), r"line 4: an operator is missing(.|\n)*\^"),
+        (changed("μ + gamma", "μ + \\gama"), "line 4: `.gama` is not part"),
+        (changed("μ + gamma", "μ + gamma 2"), r"line 4: an operator is missing(.|\n)*\^"),
         (changed('\n"""', "\n"), "never closed"),
         (changed("flows", "equations", FLOWS), "`flows =` in place of"),
         (f"{SIS}steps = 5", r"`steps` stands under \[printed\]"),
@@ -227,7 +244,7 @@ for start, unit in [("", "a."), ("", '"a".'), ("a=", "["), ("a=", "{a="), ("a=",
     ("name", "message"), [("bad.toml", "line 4: an operator"), ("absent.toml", "no such file"), ("", "not an ordinary")]
 )
 def test_the_command_prints_one_message_and_writes_nothing(tmp_path, capsys, name, message):
-    (tmp_path / "bad.toml").write_text(changed("μ + gamma", "μ + 2gamma"), encoding="utf-8")
+    (tmp_path / "bad.toml").write_text(changed("μ + gamma", "μ + gamma 2"), encoding="utf-8")
     assert main(["report", str(tmp_path / name), "--out", str(tmp_path / "out")]) == 2
     printed = capsys.readouterr()
     assert printed.err.startswith(f"epicore: {tmp_path / name}: ") and message in printed.err

@@ -20,12 +20,14 @@ _PIECES = re.compile(
 )
 _STRAIGHT = str.maketrans("“”„‘’", '"""\'\'')
 _PASTED = str.maketrans(dict.fromkeys("−–‐‑", "-") | dict.fromkeys("\ufeff\u200b\u00ad\u2060\x1a", ""))
+_ESCAPE = re.compile(r'\\(?:["\\tn]|r(?![a-zA-Z])|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|[ \t]*\n)')
+_COMMAND = re.compile(r"\\(?:t(?:au|heta|imes|ext[a-z]*|ilde|frac|ag|anh?|o)|n(?:u|eq?|abla|onumber|otag))(?![a-zA-Z])")
+# A new line that begins a statement, as in "x[n+1] = u[n]\nu[n+1] = x[n]".
+_STATEMENT = re.compile(r"\\[nt]\w+ *(?:\[n ?\+ ?1\]|->|=|\([\w, ]*\) *=)")
 _ADVICE = {
     "Cannot overwrite": "this name is given twice. Remove one.",
     "Cannot declare": "this table is given twice. Join the two.",
     "Duplicate": "this name is given twice. Remove one.",
-    "Unescaped": "a backslash cannot be read. Write gamma or γ, without LaTeX.",
-    "Invalid hex": "a backslash cannot be read. Write gamma or γ, without LaTeX.",
     "Unterminated": "a quotation mark is never closed.",
     "Illegal character '\\n'": 'a quotation mark is never closed. Text of several lines goes between """ and """.',
     "Expected '='": 'expected `name = value`. Equations go between `equations = """` and `"""`.',
@@ -75,6 +77,7 @@ def tables(text: str) -> dict[str, Any]:
         raise InputError("a name has more than 20 dots in it. A model file needs at most two.")
     pieces[::2] = map(_tidied, pieces[::2])
     pieces[1::2] = (piece if piece[0] in "\"'#" else piece.translate(_STRAIGHT) for piece in pieces[1::2])
+    pieces[1::2] = (_with_backslashes(piece) if piece[0] == '"' else piece for piece in pieces[1::2])
     text = "".join(pieces)
     try:
         return tomllib.loads(text, parse_float=Digits)
@@ -82,6 +85,17 @@ def tables(text: str) -> dict[str, Any]:
         raise _located(str(error), text) from None
     except (RecursionError, ValueError):
         raise InputError("it has lists nested too deeply, or a number with too many digits.") from None
+
+
+def _with_backslashes(string: str) -> str:
+    """A string with LaTeX in it keeps every backslash. In any other they are TOML's escapes."""
+    rest = string.replace("\\\\", "\0")
+    has_rows = rest.count("=") > 1 and re.search(r"[^\0]\0\s", rest) and not re.search(r"\0[a-zA-Z]", rest)
+    if "[n" in rest or "->" in rest:
+        rest = _STATEMENT.sub("", rest)
+    if has_rows or _COMMAND.search(rest) or "\\" in _ESCAPE.sub("", rest):
+        return re.sub(r'\\[\\"]?', lambda match: match[0] if match[0] == '\\"' else match[0] * 2, string)
+    return string
 
 
 def _tidied(piece: str) -> str:

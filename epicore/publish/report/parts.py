@@ -75,11 +75,16 @@ class Report:
             phi = ", with the file's denominator function," if file.phi.strip() != "h" else ""
             say(f"The {SCHEME_NAMES[file.scheme]} scheme{phi} turns these flows into the steps")
         prose.typeset(file.model._repr_latex_())
+        as_read = (file.flows or file.model).as_read
+        shown = " open" * as_read.startswith("#")  # Something was left out, moved or in doubt.
+        listing = f"<pre>{html.escape(as_read[: prose.MOST_LATEX])}</pre>"
+        prose.inert(f"<details{shown}><summary>How the text was read</summary>{listing}</details>")
         with warnings.catch_warnings(record=True, action="always") as caught:
             if file.flows:
                 file.flows.discretize(file.scheme)
         for warning in caught or ():
-            self._found("**A flow can be negative.**")
+            in_doubt = "pair in no single way" in str(warning.message)
+            self._found("**The pairing of terms is in doubt.**" if in_doubt else "**A flow can be negative.**")
             prose.inert(f'<p class="left-out"><strong>Warning:</strong> {html.escape(str(warning.message)[:1000])}</p>')
         say("The values used are these.")
         say(", &ensp;".join(f"${latex_name(name)} = {prose.given(value)}$" for name, value in file.params.items()))
