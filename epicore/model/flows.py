@@ -102,7 +102,7 @@ class Flows:
         transfers = _read(self.text).transfers
         if scheme == "nsfd":
             for doubt in _read(self.text).doubts:
-                warnings.warn(f"{doubt} To choose otherwise, edit the flows in `as_read`.", stacklevel=2)
+                warnings.warn(f"{doubt} To choose otherwise, write the model as flows.", stacklevel=2)
             transfers = tuple(part for transfer in transfers for part in _directed(transfer, self.states))
             for source, target, rate in transfers:
                 if _can_be_negative(rate, self.states, bool(source and target)):

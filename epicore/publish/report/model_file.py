@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -140,7 +141,8 @@ def _model(top: Mapping[str, Any], scheme: str, phi: str, source: str) -> tuple[
             raise InputError(f"line {number}{message[line.end() :]}") from None
         raise InputError(f"in `{key}`, {message}") from None
     if isinstance(written, Flows):
-        with _within("`scheme` or `phi`"):
+        # The report gives the scheme's warnings in its own words.
+        with _within("`scheme` or `phi`"), warnings.catch_warnings(action="ignore"):
             return written.discretize(scheme, phi), written
     for key in sorted(top.keys() & {"scheme", "phi"}):
         raise InputError(f"`{key}` goes with `flows`; `equations` are discrete already. Remove it.")
