@@ -66,7 +66,7 @@ def test_the_page_stands_alone_and_shows_the_files_text_as_text(written, tmp_pat
         page.evaluate("MathJax.startup.promise")
         assert requests == [alone.as_uri()] and not messages
         assert page.title() == page.inner_text("h1") == ATTACK
-        assert ATTACK in page.text_content("pre") and page.evaluate("window.hit") is None
+        assert ATTACK in "".join(page.locator("pre").all_text_contents()) and page.evaluate("window.hit") is None
         assert page.locator("mjx-container").count() == page.locator(".math").count() > 30
         assert page.locator("[data-mjx-error], .left-out").count() == 0
         assert page.locator("img[alt]").count() == page.locator("img").count() == 5
