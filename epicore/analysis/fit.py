@@ -10,11 +10,11 @@ import sympy as sp
 from scipy import stats
 from tqdm import tqdm
 
-from epicore.analysis.counts import as_table, doubts
-from epicore.analysis.fitted import Fit, checked_level
-from epicore.analysis.likelihood import LIKELIHOODS, Likelihood
-from epicore.analysis.means import Means, Problem, formula, vectors_of
-from epicore.analysis.search import SAME, Point, Search
+from epicore.analysis.fitting.counts import as_table, doubts
+from epicore.analysis.fitting.fitted import Fit, checked_level
+from epicore.analysis.fitting.likelihood import LIKELIHOODS, Likelihood
+from epicore.analysis.fitting.means import Means, Problem, formula, vectors_of
+from epicore.analysis.fitting.search import SAME, Point, Search
 from epicore.errors import InputError, SolverError, unknown_name
 from epicore.model.expressions import n
 from epicore.model.flows import Flows, t

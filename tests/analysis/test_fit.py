@@ -4,7 +4,7 @@ import pytest
 from scipy import optimize, stats
 
 import epicore as ec
-from epicore.analysis.likelihood import Likelihood
+from epicore.analysis.fitting.likelihood import Likelihood
 from tests.benchmarks.bench_fit import study
 
 CONSTANT = ec.Model("I[n+1] = I[n]")

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import epicore as ec
-from epicore.analysis.likelihood import Likelihood
+from epicore.analysis.fitting.likelihood import Likelihood
 from tests.analysis.test_fit_forms import DECAY, GROWTH, SIR, START, TRUTH, means, squares
 
 INFLOW = DECAY, {"k": 0}, {"I": 0}

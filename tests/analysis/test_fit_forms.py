@@ -12,7 +12,7 @@ from scipy import optimize, stats
 
 import epicore as ec
 from epicore.analysis import fit as fit_module
-from epicore.analysis.likelihood import Likelihood
+from epicore.analysis.fitting.likelihood import Likelihood
 
 SIR = ec.Flows("new = beta*S*I/N\nS -> I : new\nI -> R : gamma*I")
 DECAY = ec.Flows("-> I : c\nI -> : k*I")

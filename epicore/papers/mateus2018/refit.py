@@ -13,7 +13,7 @@ import pandas as pd
 from epiweeks import Week
 
 from epicore.analysis.fit import Fit
-from epicore.analysis.likelihood import Likelihood
+from epicore.analysis.fitting.likelihood import Likelihood
 from epicore.cases import read_cases
 from epicore.errors import InputError
 from epicore.model.model import Model

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epicore.analysis.counts import as_table
-from epicore.analysis.likelihood import Likelihood
-from epicore.analysis.means import Means, Problem
+from epicore.analysis.fitting.counts import as_table
+from epicore.analysis.fitting.likelihood import Likelihood
+from epicore.analysis.fitting.means import Means, Problem
 from epicore.errors import InputError, SolverError
 from epicore.model.parameters import number
 

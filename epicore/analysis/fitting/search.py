@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, stats
 
-from epicore.analysis.likelihood import Likelihood
+from epicore.analysis.fitting.likelihood import Likelihood
 
 SAME = 1e-3  # log-likelihoods this close count as one maximum
 

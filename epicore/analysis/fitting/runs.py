@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epicore.analysis import dormand_prince
+from epicore.analysis.fitting import dormand_prince
 from epicore.engine import cache
 from epicore.engine.kernel import kernel_for, plan_for
 from epicore.engine.source import Source

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 
-from epicore.analysis.counts import dated, steps_of, times_of
-from epicore.analysis.runs import PREDICTED, Solution, Steps
+from epicore.analysis.fitting.counts import dated, steps_of, times_of
+from epicore.analysis.fitting.runs import PREDICTED, Solution, Steps
 from epicore.errors import InputError, unknown_name
 from epicore.model.calculus import evaluate
 from epicore.model.expressions import Builder, n
