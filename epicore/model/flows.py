@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain, product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -15,12 +13,12 @@ import sympy as sp
 
 from epicore.errors import InputError, SolverError, unknown_name
 from epicore.model import limits
-from epicore.model.calculus import evaluate, gradient
+from epicore.model.calculus import evaluate
 from epicore.model.expressions import Builder, at, to_text
-from epicore.model.functions import absolute, equal, where
 from epicore.model.inline import RESERVED, Inliner, is_definition
 from epicore.model.model import Model
 from epicore.model.notation import Translation, understood
+from epicore.model.nsfd import nonstandard
 from epicore.model.pairing import Transfer, paired
 from epicore.model.parameters import Periodic, Schedule, argument_name, named, number, numbers
 from epicore.model.syntax import Equation, Flow, parse
@@ -90,8 +88,9 @@ class Flows:
         Args:
             scheme: ``"nsfd"`` writes a flow out of X as (flow/X at step n)*X[n+1]. The step is linear, and keeps
                 states non-negative for any h. A negative term of a flow runs the other way, as a flow of its own;
-                where it cannot, there is a warning. ``"backward_euler"`` takes all states at n+1 and solves for the
-                non-negative root. ``"euler"`` takes them at n, and can go negative.
+                where it cannot, there is a warning. A counter's inflow takes the form of the flow that it counts.
+                ``"backward_euler"`` takes all states at n+1 and solves for the non-negative root. ``"euler"`` takes
+                them at n, and can go negative.
             phi: The denominator function of Mickens. It should be h + O(h^2).
         """
         if scheme not in SCHEMES:
@@ -103,20 +102,9 @@ class Flows:
         if scheme == "nsfd":
             for doubt in _read(self.text).doubts:
                 warnings.warn(f"{doubt} To choose otherwise, write the model as flows.", stacklevel=2)
-            transfers = tuple(part for transfer in transfers for part in _directed(transfer, self.states))
-            for source, target, rate in transfers:
-                if _can_be_negative(rate, self.states, bool(source and target)):
-                    flow = f"{source or ''} -> {target or ''}".strip()
-                    warnings.warn(
-                        f"in the flow `{flow}`, {to_text(rate)} can be negative and cannot be split into flows that"
-                        " are not, so NSFD may take a state below zero.",
-                        stacklevel=2,
-                    )
+            transfers = tuple(nonstandard(transfers, self.states))
         for source, target, rate in transfers:
-            if scheme == "nsfd" and source:
-                flow = _per_capita(rate, sp.Symbol(source)).xreplace(step) * at(source, 1)
-            else:
-                flow = rate.xreplace(step)
+            flow = rate if scheme == "nsfd" else rate.xreplace(step)
             text = f"({to_text(flow)})" if flow.is_Add or flow.could_extract_minus_sign() else to_text(flow)
             for state, sign in ((source, "-"), (target, "+")):
                 if state:
@@ -224,65 +212,6 @@ def _denominator(phi: str, states: Sequence[str]) -> str:
     if not value.has(sp.Symbol("h")) or value.has(*map(sp.Symbol, states)):
         raise InputError(f"phi must be a formula in h, with no state in it, such as 'h + 0.2*h^2'; it is {phi!r}.")
     return f"({to_text(value)})" if value.is_Add else to_text(value)
-
-
-def _directed(transfer: Transfer, states: Sequence[str]) -> list[Transfer]:
-    """The flow, and as a flow the other way those of its negative terms that stop when their new source is empty."""
-    source, target, rate = transfer
-
-    def terms(part: sp.Expr) -> list[sp.Expr]:
-        if not (part.is_Add or part.is_Mul) or not _can_be_negative(part, states, bool(source and target)):
-            return [part]
-        groups = [terms(arg) for arg in part.args]
-        if part.is_Add:
-            return list(chain(*groups))
-        return [sp.Mul(*choice) for choice in product(*groups)] if math.prod(map(len, groups)) <= 256 else [part]
-
-    def turns(term: sp.Expr) -> bool:
-        stops = not target or not (_sampled(term, states, target) < 0).any()
-        return stops and _can_be_negative(term, states) and not _can_be_negative(-term, states)
-
-    parts = terms(rate)
-    if not (back := [term for term in parts if term.could_extract_minus_sign() and turns(term)]):
-        return [transfer]
-    split = Transfer(source, target, sp.Add(*parts) - sp.Add(*back)), Transfer(target, source, -sp.Add(*back))
-    return [part for part in split if part.rate != 0]
-
-
-def _can_be_negative(rate: sp.Expr, states: Sequence[str], leniently: bool = False) -> bool:
-    """At some states. Leniently, whatever the parameters: b1 - b2*I/(m + I) is meant to have b1 > b2."""
-    negative = (_sampled(rate, states) < 0).any(axis=1)
-    return bool(negative.all() if leniently else negative.any())
-
-
-def _sampled(rate: sp.Expr, states: Sequence[str], empty: str = "") -> np.ndarray:
-    """The rate at parameters between 0 and 1 (rows) and states of every size (columns).
-
-    A coefficient that holds no state, such as 1 - p, counts as positive.
-    """
-    symbols, random = set(map(sp.Symbol, states)), np.random.default_rng(0)
-
-    def signed(node: sp.Expr) -> sp.Expr:
-        if node.is_Atom:
-            return node
-        return node.func(*map(signed, node.args)) if node.is_Mul or node.has_xfree(symbols) else absolute(node)
-
-    values = {
-        x: 10 ** random.uniform(-15, 15, 200) * (x.name != empty) if x in symbols else random.uniform(0.1, 1, (30, 1))
-        for x in sp.ordered(rate.free_symbols)
-    }
-    return np.broadcast_to(evaluate([signed(rate)], values)[0], (30, 200))
-
-
-def _per_capita(rate: sp.Expr, state: sp.Symbol) -> sp.Expr:
-    """rate/state, in a form that is finite for an empty compartment."""
-    quotient = sp.factor_terms(rate, clear=False) / state if rate.is_Add else rate / state
-    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(quotient))
-    if not any(base == state and not exponent.is_nonnegative for base, exponent in powers):
-        return quotient
-    slope = gradient(rate, [state]).get(state, sp.S.Zero).xreplace({state: sp.S.Zero})
-    undefined = slope.has(sp.zoo, sp.nan, sp.oo) or any(power.base == 0 for power in slope.atoms(sp.Pow))
-    return where(equal(state, 0), 0 if undefined else slope, quotient)
 
 
 def _of_time(name: str, value: Any) -> Schedule:

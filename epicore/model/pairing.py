@@ -33,8 +33,11 @@ def paired(derivatives: Mapping[str, sp.Expr]) -> tuple[list[Transfer], list[str
         shares[shape][state] += coefficient
     rates: dict[tuple[str | None, str | None], sp.Expr] = defaultdict(int)
     doubts: list[str] = []
+    read = sp.Tuple(*derivatives.values()).free_symbols
     for shape, share in shares.items():
-        for source, target, coefficient in _shared_out(shape, dict(share), doubts):
+        # A state that nothing reads may only count a flow, so it is the last to be given one.
+        share = dict(sorted(share.items(), key=lambda entry: sp.Symbol(entry[0]) not in read))
+        for source, target, coefficient in _shared_out(shape, share, doubts):
             rates[source, target] += sp.factor_terms(coefficient) * shape
     flows = [Transfer(*ends, rate) for ends, rate in rates.items() if rate != 0]
     idle = [state for state in derivatives if not any(state in flow[:2] for flow in flows)]

@@ -87,3 +87,19 @@ def test_the_band_of_a_huge_mean():
     assert band / mean == pytest.approx(np.outer(stats.nbinom.interval(0.9, 3, 3 / (3 + 1e8)), [1e-8] * 3), rel=1e-6)
     band = Likelihood("poisson", none).band(mean, 1, 0.9)
     assert band == pytest.approx(np.array(stats.norm.interval(0.9, mean, mean**0.5)), rel=1e-9)
+
+
+@pytest.mark.parametrize("rate", [pd.Series([1.0, 2, 3, 4]), ec.Periodic([1, 2])])
+def test_a_covariate_or_free_cycle_is_not_read_at_an_earlier_step(rate):
+    model, free = ec.Model("I[n+1] = a*r[n-1]*I[n]"), {"a" if isinstance(rate, pd.Series) else "r": (0.1, 5)}
+    with pytest.raises(ec.InputError, match="only at step n"):
+        ec.fit(model, {"a": 1, "r": rate}, {"I": 1}, [1, 2, 4, 8], free=free)
+
+
+def test_a_list_with_a_value_for_each_step_is_fitted_like_a_periodic():
+    model, season = ec.Flows("-> I : a*season*I").discretize(), [1, 0.5, 0.2, 0.8, 1]
+    fits = [
+        ec.fit(model, {"h": 1, "season": given}, {"I": 10}, [10, 20, 30, 36, 65], free={"a": (0.1, 5)}, level=None)
+        for given in (season, ec.Periodic(season))
+    ]
+    assert fits[0].estimates == fits[1].estimates and fits[0].notes == fits[1].notes

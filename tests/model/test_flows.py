@@ -161,3 +161,27 @@ def test_backward_euler_takes_any_steep_loss_to_zero(text):
 def test_a_steep_loss_does_not_hide_a_step_with_no_root():
     with pytest.raises(ec.SolverError, match="no non-negative solution"):
         ec.simulate(ec.Flows("u -> : 1e-40 + sqrt(u)").discretize("backward_euler"), {"h": 1}, {"u": 1}, 50)
+
+
+@pytest.mark.parametrize(
+    ("infection", "counted", "share"),
+    [
+        ("b*S*I", "b*S*I", 1),
+        ("b*S*I", "0.3*b*I*S", 0.3),
+        ("b*S*I/(S + I + R)", "b*S*I/(S + I + R)", 1),
+        ("b*S*(I + 0.5*R)", "b*S*I + 0.5*b*S*R", 1),
+        ("b*I*(1 - exp(-S))", "2*b*I*(1 - exp(-S))", 2),
+    ],
+)
+def test_a_counter_adds_up_the_flow_that_it_counts(infection, counted, share):
+    model = ec.Flows(f"S -> I : {infection}\nI -> R : 0.2*I\n-> C : {counted}\n-> D : 0.2*I").discretize()
+    run = ec.simulate(model, {"b": 0.4, "h": 1}, {"S": 99, "I": 1, "R": 0, "C": 0, "D": 0}, 60)
+    assert np.allclose(run["C"], share * (99 - run["S"]), 1e-12) and np.allclose(run["D"], run["R"], 1e-12)
+    assert run["C"].iloc[-1] > 1
+
+
+def test_a_counter_written_first_does_not_take_the_flow():
+    flows = ec.Flows("dC/dt = b*S*I\ndS/dt = -b*S*I\ndI/dt = b*S*I - g*I")
+    with pytest.warns(UserWarning, match="S -> I"):
+        run = ec.simulate(flows.discretize(), {"b": 0.4, "g": 0, "h": 1}, {"S": 99, "I": 1, "C": 0}, 9)
+    assert np.allclose(run["S"] + run["I"], 100) and np.allclose(run["C"], 99 - run["S"])

@@ -100,6 +100,11 @@ class Means:
         self.run: Steps | Solution
         if isinstance(model, Model):
             self.run = Steps(model, own, initial, self._steps, resets, method == "chain", split)
+            for name in (key.partition("[")[0] for key in self.run.bound.varying if "[" in key):
+                if name in free or isinstance(params[name], pd.Series):
+                    raise InputError(
+                        f"{name!r} is free or a Series, so a fit can read it only at step n. Shift its values instead."
+                    )
             timed = any(getattr(series, "clock", None) is not None for series in self.run.bound.varying.values())
             if moved := [name for name in free if timed and model.definitions[t].has(sp.Symbol(name))]:
                 raise InputError(f"{moved[0]!r} sets the time that a function is given, so it cannot be free.")

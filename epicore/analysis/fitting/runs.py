@@ -77,6 +77,8 @@ class Steps:
 def _split(value: Any, parts: int) -> Any:
     if isinstance(value, Periodic):
         return Periodic(np.repeat(value.values, parts))
+    if np.ndim(value):
+        return np.repeat(value, parts)
     return (lambda n: value(n // parts)) if callable(value) and argument_name(value) == "n" else value
 
 

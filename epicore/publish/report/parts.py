@@ -215,7 +215,8 @@ class Report:
         sentences = [f"$R_0 = 1$ where {name} is {' or '.join(f'${tex(x)}$' for x in diagram.crossings)}."]
         sentences = sentences if diagram.crossings else []
         if diagram.points:
-            places = ", ".join(f"{plots.POINT_NAMES[x.kind]} at ${tex(x.value)}$" for x in diagram.points[:8])
+            names = dict.fromkeys(f"{plots.POINT_NAMES[x.kind]} at ${tex(x.value)}$" for x in diagram.points[:8])
+            places = ", ".join(names)
             sentences.append(f"Bifurcations in {name}: {places}{', …' * (len(diagram.points) > 8)}.")
         elif diagram.points is not None:
             sentences.append(f"No equilibrium was found to bifurcate in this range of {name}.")
@@ -225,8 +226,11 @@ class Report:
         if sentences:
             say(self.findings[self._heading])
         if diagram.points:
-            rows = [[plots.POINT_NAMES[x.kind], f"${tex(x.value, 8)}$", prose.meaning(x)] for x in diagram.points]
-            prose.table([["Point", plots.varied(diagram), "What happens"], *rows])
+            rows = [
+                [plots.POINT_NAMES[x.kind], f"${tex(x.value, 8)}$", f"${tex(diagram.height(x))}$", prose.meaning(x)]
+                for x in diagram.points
+            ]
+            prose.table([["Point", plots.varied(diagram), plots.total(diagram.observed), "What happens"], *rows])
             say("These are bifurcations of equilibria. Those of cycles are not sought.")
         self._incomplete(diagram.gaps)
 

@@ -66,7 +66,7 @@ def bifurcation(diagram: Diagram) -> tuple[Figure, Data]:
             if own.any():  # An unstable stretch is drawn up to its stable neighbours.
                 shown = own if stable else own.rolling(3, center=True, min_periods=1).max() > 0
                 ax.plot(path["x"], path["value"].where(shown), marker="_" if len(path) == 1 else "", ms=12, **look)
-    points = [(x.value, sum(x.state.get(state, math.nan) for state in diagram.observed)) for x in diagram.points or ()]
+    points = [(x.value, diagram.height(x)) for x in diagram.points or ()]
     for k, (point, place) in enumerate(zip(diagram.points or (), points, strict=True)):
         ax.plot(*place, "o", color="black", mfc="white", ms=6, zorder=4)
         side = 1 if place[0] < np.average(diagram.span, weights=[1, 9]) else -1

@@ -151,6 +151,9 @@ class Diagram:
     crossings: list[float]
     gaps: list[str]
 
+    def height(self, point: Bifurcation) -> float:
+        return sum(point.state.get(state, math.nan) for state in self.observed)
+
 
 def bifurcation(file: ModelFile, threshold: Any = None, with_equilibria: bool = True, seconds: float = 6) -> Diagram:
     """Where runs end up, and the equilibria, as a parameter changes. `threshold` is the file's, if it has one.
