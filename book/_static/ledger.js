@@ -1,7 +1,7 @@
 // One filter for all the ledgers on a page. Without scripts, they are shown whole.
 document.addEventListener("DOMContentLoaded", () => {
   const groups = [...document.querySelectorAll(".ledger details")];
-  if (!groups.length) return;
+  if (document.querySelectorAll(".ledger tbody").length < 10) return;
   const opened = groups.map((group) => group.open);
   const kinds = ["conclusion", "proof", "slip", "unchecked", "reproduced"];
   const form = document.createElement("form");
