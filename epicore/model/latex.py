@@ -1,21 +1,21 @@
 """LaTeX as tokens of plain text. Each token keeps its place in what was typed, for errors to point at."""
 
 import re
-import unicodedata
 
 from epicore.model import limits
 from epicore.model.functions import FUNCTIONS
-from epicore.model.syntax import GREEK, Token, lines_of, tokens_of
+from epicore.model.syntax import GREEK, Token, lines_of, spelt_out, tokens_of
 
 _BRACED = r"\s*\{(?:[^{}]|\{[^{}]*\})*+\}"
 _PIECE = re.compile(
     r"(?P<remainder>(?<=.)%(?=\s*\d+\s*(?:$|[-+*/)}<>=\\])))|(?P<bar>\\(?:left|right)\|)|(?P<skip>%.*|\\(?:label|tag|[hv]space|[hv]?phantom)\*?"
     + _BRACED
-    + r"|\\(?:left|right|[bB]igg?[lr]?)\s*\."
+    + r"|\\(?:left|right|[bB]igg?[lr]?)\s*\.|\\l?eqno\s*\([^()]*\)"
     r"|(?:\\left\s*)?\\(?:\{|lbrace)(?=\s*(?:\\begin|$))|\\[,;:! ]|~|\{\}|\$\}|\\n(?![a-z])"
     r"|\\(?:left|right|[bB]igg?[lrm]?|(?:display|text)style|(?:no)?limits|nonumber|notag|rm)(?![a-zA-Z]))"
     r"|(?P<begin>\\begin\{(?:array|alignat\*?|alignedat)\}" + _BRACED + r"|\\begin\{\w+\*?\})|(?P<end>\\end\{\w+\*?\})"
     r"|(?P<row>\\\\\*?(?:\[[-\d. ]+[a-z]{2}\])?|\$\$?|\\[][()])|(?P<gap>&|\\q?quad)"
+    r"|(?P<prime>\^(?:\\prime|\{\s*(?:\\prime|')\s*\}))"
     r"|(?P<words>\\(?:text(?:rm|it)?|mbox|math(?:rm|it)|operatorname)\s*\{(?:\s*(?:if|for)\s*\$|[^{}\\]*\}))"
     r"|(?P<command>\\(?:[a-zA-Z]+|.))|(?P<number>(?:[0-9]*\.)?[0-9]+(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<name>[a-zA-Z]+|[^\W\d_])|(?P<sign>->|:=|[<>=!]=|[-+*/^_(){}\[\],=<>:|])|(?P<other>\S)"
@@ -26,7 +26,7 @@ _ENVIRONMENT = re.compile(r"align|flalign|equation|eqnarray|gather|split|multlin
 _SPELLINGS = {
     "*": r"\cdot \times \ast",
     "/": r"\div",
-    "%": r"\bmod",
+    "mod": r"\bmod",
     "=": r":= \coloneqq",
     "<": r"\lt",
     ">": r"\gt",
@@ -54,7 +54,7 @@ def tokens(text: str) -> list[Token]:
     result: list[Token] = []
     pieces: list[Token] = []
     depth, dollars = 0, False
-    lines = lines_of(text)
+    lines = list(lines_of(text, "ₙ" + "".join(set(re.findall("([ₜₖₘᵢ])[₊₋]₁", str(text))))))
     if lost := _ESCAPED.search(text):
         before = text[: lost.start()].split("\n")
         place = Token("other", "", text.split("\n")[len(before) - 1], len(before), len(before[-1]))
@@ -62,7 +62,7 @@ def tokens(text: str) -> list[Token]:
     for number, line in lines:
         end = Token("row", "", line, number, len(line))
         if not (depth > 0 or dollars or re.search(r"[\\{}$]|^%", line)):
-            result += [*_Reader(pieces).until(), *tokens_of(number, line), end]
+            result += [*_Reader(pieces).until(), *_plain(number, line), end]
             pieces = []
             continue
         for match in _PIECE.finditer(line):
@@ -81,6 +81,15 @@ def tokens(text: str) -> list[Token]:
     return [token._replace(kind="function") if token.kind == "euler" else token for token in result]
 
 
+def _plain(number: int, line: str) -> list[Token]:
+    """The tokens of a plain line, where S_(t+1) is S(t+1)."""
+    tokens = tokens_of(number, line)
+    return [
+        x._replace(text=re.sub("(?<=.)_$", "", x.text)) if line.startswith("(", x.column + len(x.text)) else x
+        for x in tokens
+    ]
+
+
 def _letters(run: Token) -> list[Token]:
     if run.text in GREEK:
         raise run.error(rf"in LaTeX each letter is a name. Write `\{run.text}`, or put spaces between the factors.")
@@ -88,10 +97,7 @@ def _letters(run: Token) -> list[Token]:
         return [run._replace(kind="gap")]
     if run.text in FUNCTIONS:
         return [run._replace(kind="command", text=f"\\{run.text}")]
-    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(run.text[0], "")):
-        name = greek[2].lower().replace("lamda", "lambda")
-        return [run._replace(text=name if greek[1] == "SMALL" else name.title())]
-    return [run._replace(text=letter, column=run.column + k) for k, letter in enumerate(run.text)]
+    return [run._replace(text=spelt_out(letter), column=run.column + k) for k, letter in enumerate(run.text)]
 
 
 def _spelt(place: Token, *parts: str | list[Token]) -> list[Token]:
@@ -182,6 +188,8 @@ class _Reader:
             kind = "gap" if words in _LINKS or not words else "function" if words in FUNCTIONS else "name"
             kind = "function" if "operatorname" in text else kind
             return [piece._replace(kind=kind if kind == "gap" or words.isidentifier() else "other", text=words)]
+        if piece.kind == "prime":
+            return [piece._replace(kind="other", text="'")]
         if text == "{":
             return self.braces(piece, last)
         if text == "^":
@@ -205,6 +213,8 @@ class _Reader:
             return _spelt(piece, "(", "(", self.argument(piece), ")", "^", "(", "1", "/", "(", degree, ")", ")", ")")
         if name == "sqrt" or (name in FUNCTIONS and self.peek() == "{"):
             return _call(piece, name, self.argument(piece))
+        if name == "log" and self.take("_"):
+            return [piece._replace(kind="function", text=name), *_spelt(piece, "_", "(", self.argument(piece), ")")]
         if name in FUNCTIONS:
             return [piece._replace(kind="function", text=name)]
         if name in ("sum", "prod"):

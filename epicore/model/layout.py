@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Collection, Iterator
+from itertools import pairwise
 
 from epicore.model.functions import FUNCTIONS
-from epicore.model.syntax import COMPARISONS, Node, Parser, Token, is_letter, joined
+from epicore.model.syntax import COMPARISONS, Node, Parser, Token, is_letter, joined, spelt_out
 
 _OPERATORS = (*"+-*/^=:", "**")
 _PROSE = ("if", "else", "for", "not", "when", "otherwise")
@@ -12,6 +13,7 @@ _SPACES = ("&", r"\quad", r"\qquad", "")
 _CONDITIONS = {"<", "<=", ">", ">=", "∈", "∀"}
 _BRACKETED_CONDITION = re.compile(r"\( (?=.*[<>∈])[^()]* \)")  # (n >= 0)
 _RANGE = re.compile(r"[nktijm]\s*=\s*\d\s*,\s*\d\s*,")  # n = 0, 1, ...
+_REMARK = re.compile(r"\\(?:text|mbox)")
 _LABEL = re.compile(r"\( \d[\d. ]*[a-z]? ?\)")  # (2.1a)
 
 
@@ -27,6 +29,8 @@ def rows(tokens: list[Token]) -> tuple[list[list[Token]], list[Token]]:
         continues = unfinished or first.text == "=" or (first.text in _OPERATORS and not stated)
         if unfinished and last[-1].text == first.text == "-":
             raise first.error("is this the last line's minus sign again, or a second one? Write only one.")
+        if last and not (unfinished or stated) and first.kind == "name" and _REMARK.match(first.line, first.column):
+            raise first.error(r"is this word a remark, or a factor? Remove it, or put `\cdot` before it.")
         in_range = bool(_RANGE.match(first.line, first.column) or (in_range and re.fullmatch(r"[\d …]+", text)))
         is_condition = not stated and (_CONDITIONS & outer or _BRACKETED_CONDITION.fullmatch(text))
         if not continues and (in_range or is_condition):
@@ -50,7 +54,10 @@ def _clauses(tokens: list[Token]) -> Iterator[tuple[Token, list[Token], set[str]
     separator, depth = Token("row", "", "", 0, 0), 0
     clause: list[Token] = []
     outer: set[str] = set()
-    for token in [*tokens, Token("end", "", "", 0, 0)]:
+    end = Token("end", "", "", 0, 0)
+    for token, following in pairwise([*tokens, end, end]):
+        if (token.text, following.text) == ("&", "="):
+            continue
         if token.kind == "end" or (depth <= 0 and (token.kind in ("row", "gap") or token.text in (",", ";", "."))):
             if clause:
                 yield separator, clause, outer
@@ -77,6 +84,7 @@ class PaperParser(Parser):
     def __init__(self, tokens: list[Token], factors: Collection[Token] = ()) -> None:
         super().__init__(tokens)
         self.row, self.factors = tokens, factors
+        self.remainders: list[Token] = []  # each `a mod b` in the sum that is being read
 
     def comparison(self) -> Node:
         options = [[super().comparison()]]
@@ -94,6 +102,15 @@ class PaperParser(Parser):
         starts = self.next.kind in ("name", "number", "function", "operator") or self.next.text in ("(", "[", "√")
         return starts and self.next.text not in ("and", "or", "mod")
 
+    def sum(self) -> Node:
+        """In print, `a + b mod 1` may take the remainder of the whole sum. `%` binds as in a program."""
+        outer, self.remainders = self.remainders, []
+        node = super().sum()
+        if self.remainders and node.kind == "add":
+            raise self.remainders[0].error("is this the remainder of a sum, or of one term? Write `mod(a, b)`.")
+        self.remainders = outer
+        return node
+
     def product(self) -> Node:
         factors, divided = [self.signed()], False
         while self.at_factor() or self.next.text in ("*", "/", "%", "mod"):
@@ -104,6 +121,7 @@ class PaperParser(Parser):
                     raise token.error("write a remainder as `mod(a, b)`, and a percentage as a decimal.")
                 factors = [Node("call", token._replace(text="mod"), (joined("multiply", factors), self.signed()))]
                 divided = True
+                self.remainders += [token] * (token.text == "mod")
             elif self.take("*", "/"):
                 factors.append(self.signed() if token.text == "*" else Node("invert", token, (self.signed(),)))
             else:
@@ -143,6 +161,7 @@ class PaperParser(Parser):
             return Node("call", token, (body, *limits))
         if token.kind == "function":
             self.tokens.pop()
+            base = self.take("_") and super().atom()
             power = self.take("^") and super().atom()
             if power and power.kind != "number":
                 raise token.error("only a positive number can stand here. The language has no inverse functions.")
@@ -152,6 +171,8 @@ class PaperParser(Parser):
                 call = Node("call", token, (self.signed(),))
                 if self.at_factor() or self.next.text in ("*", "/"):
                     raise token.error(f"how far does the argument of `{token.text}` reach? Put it in brackets.")
+            if base:
+                call = joined("multiply", [call, Node("invert", token, (Node("call", token, (base,)),))])
             return Node("power", token, (call, power)) if power else call
         if token.kind == "name" and (token in self.factors or self.tokens[-2].kind == "group"):
             self.tokens.pop()
@@ -165,3 +186,27 @@ def refuse_bare_comparison(row: list[Token]) -> None:
         if outer & {*COMPARISONS} and (row[1].text != "=" or re.search(r"[\\{$]|^\w+_[nkt]\b", row[0].line)):
             sign = next(token for token in reversed(clause) if token.text in COMPARISONS)
             raise sign.error("is this a remark, or a switch that is 1 or 0? Remove it, or put the switch in brackets.")
+
+
+def refuse_split_step_size(row: list[Token]) -> None:
+    """Letter by letter, `dt` would be d times the step t."""
+    for token, following in pairwise(row):
+        if token.text in ("d", "delta", "Delta", "δ", "Δ") and following.text == "t":
+            raise token.error(r"is this a step size, or a product? Write `\Delta t` in LaTeX, or put `*` before t.")
+
+
+def refuse_groups(node: Node, counters: Collection[str]) -> None:
+    """In a sum over j, `beta_ij` and `S_j[n]` would be the same in every term."""
+    labels = node.text.split("_")[1:] if node.kind in ("name", "index", "call") else []
+    if node.kind == "name" and labels and labels[-1] in counters:
+        labels.pop()  # a vector's entry
+    if any(j in label for j in counters for label in labels if len(label) <= 2):
+        raise node.token.error("a name takes one index. Write the sum out, with a name for each group, as in `S1`.")
+
+
+def refuse_two_spellings(statements: list[list[Token]]) -> None:
+    """A plain line's β is not the beta of a LaTeX line, so a definition of one would leave the other free."""
+    names = {token.text: token for row in statements for token in row if token.kind == "name"}
+    for name, token in names.items():
+        if (spelt := spelt_out(name)) != name and spelt in names:
+            raise token.error(f"is `{name}` the same as `{spelt}`? Write `{spelt}` here, or rename one.")

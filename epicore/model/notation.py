@@ -8,10 +8,10 @@ from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 from epicore.errors import InputError
-from epicore.model import latex
+from epicore.model import latex, layout
 from epicore.model.functions import FUNCTIONS
 from epicore.model.inline import is_definition
-from epicore.model.layout import PaperParser, refuse_bare_comparison, rows
+from epicore.model.layout import PaperParser
 from epicore.model.syntax import GREEK, Equation, Flow, Node, Token, is_letter, joined, parse
 
 T = TypeVar("T")
@@ -37,7 +37,7 @@ def understood(text: str, build: Callable[[Translation], T]) -> T:
 
 
 def translate(text: str) -> Translation:
-    written, left_out = rows(latex.tokens(text))
+    written, left_out = layout.rows(latex.tokens(text))
     lines = [_as_inflow(row) for row in written]
     changed = [new is not old for new, old in zip(lines, written, strict=True)]
     if any(changed) and (arrow := next((x for row in written for x in row if x.text == "->"), None)):
@@ -48,8 +48,11 @@ def translate(text: str) -> Translation:
     nodes = (node for row in lines for node in _nodes(PaperParser(row).statement()))
     factors = {node.token for node in nodes if names.is_factor(node)}
     statements = [PaperParser(row, factors).statement() for row in lines]
+    layout.refuse_two_spellings(lines)
     for row in written:
-        refuse_bare_comparison(row)
+        layout.refuse_bare_comparison(row)
+        if not names.continuous:
+            layout.refuse_split_step_size(row)
     names = _Names(statements, any(changed))
     notes = [f"A side condition on line {number} is left out." for number in sorted({x.line_number for x in left_out})]
     if names.shift or (names.step != "n" and not names.continuous):
@@ -184,10 +187,13 @@ class _Names:
         word = token.text
         if token.kind != "name" or word in GREEK or re.fullmatch(self.piece, word) or word in self.functions:
             return [token]
-        if re.fullmatch(f"(?:(?!{self.piece}){_GREEK_LETTER})++(?:{self.piece})++", word):
-            found = re.finditer(f"{self.piece}|{_GREEK_LETTER}", word)
+        factor = f"{self.piece}(?![0-9])|{_GREEK_LETTER}"
+        if re.fullmatch(f"(?={_GREEK_LETTER})(?=.+{self.piece}$)(?:{factor})++", word):
+            found = re.finditer(factor, word)
             return [token._replace(text=match[0], column=token.column + match.start()) for match in found]
-        if self.differential and "_" not in word and any(word.endswith(x) and x[0].isupper() for x in self.states):
+        states = "|".join(self.states)
+        runs_together = re.fullmatch(f".+(?=[A-Z])(?:{states})|.(?:{states})++|(?:{states})++[Α-ω].*", word)
+        if self.differential and runs_together and "_" not in word and word not in (*FUNCTIONS, "or"):
             raise token.error(
                 f"is `{word}` a product? Put `*` between its factors; or, in one name, write as in `mu_S`."
             )
@@ -239,6 +245,7 @@ class _Names:
             raise token.error(f"`n` is kept for the step, which this text calls `{self.step}`. Rename it.")
         if node.kind == "name" and name in local:
             return node
+        layout.refuse_groups(node, local & self.counters)
         if _is_sum(node):
             local |= {node.args[1].text}
         elif entry and name not in self.functions:

@@ -63,18 +63,19 @@ class Schedule:
 
 
 class _Listed:
-    """A value for each step in order, from step 0 or from where a Series' index begins below 0."""
+    """A value for each step in order, from step 0. A Series' index of whole numbers says which steps."""
 
     def __init__(self, what: str, values: Any) -> None:
         self.what, self.values = what, numbers(what, values).tolist()
         index = list(values.index) if hasattr(values, "iloc") else [0]
-        self.first = min(int(index[0]), 0) if isinstance(index[0], Integral) else 0
-        if self.first and index != list(range(self.first, self.first + len(index))):
-            raise InputError(f"the index of {what} begins below 0, so it must count the steps one by one.")
+        self.first = int(index[0]) if isinstance(index[0], Integral) else 0
+        if isinstance(index[0], Integral) and index != list(range(self.first, self.first + len(index))):
+            raise InputError(f"the index of {what} must count the steps one by one. To ignore it, give `.to_numpy()`.")
 
     def __call__(self, n: int) -> float:
         if not 0 <= n - self.first < len(self.values):
-            early = f"Give a Series whose index begins at {n}."
+            early = f"Put a value in front, in a Series whose index begins at {n}."
+            early += " If the index is not the step, give `.to_numpy()`." * (self.first > 0)
             advice = early if n < self.first else "Give more; or, for values that repeat, use Periodic([...])."
             span = f"{self.first} to {self.first + len(self.values) - 1}"
             raise InputError(f"{self.what} has values for the steps {span}, but step {n} is needed. {advice}")

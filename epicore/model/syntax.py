@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -26,12 +27,17 @@ _PASTED = str.maketrans(
     | {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "→": "->", "⟶": "->", "\t": " ", "\u2062": "*"}
 )
 _SUPERSCRIPTS = re.compile("[⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿ]+")
-_STEP_SUBSCRIPT = re.compile("ₙ(?:[₊₋][₀-₉ⱼ]+)?")
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d_]\w*)"
     r"|(?P<sign>->|\*\*|[<>=!]=|[-+*/^()\[\],=<>:√])|(?P<other>\S)"
 )
 _STATEMENT = re.compile(r"->|(?<![<>=!])=(?!=)")
+
+
+class _Line(str):
+    """A normalised line, which remembers for errors what was typed and the letters that stand for a step."""
+
+    typed = steps = ""
 
 
 class Token(NamedTuple):
@@ -43,9 +49,13 @@ class Token(NamedTuple):
 
     def error(self, advice: str) -> InputError:
         """An error that quotes the line and points at this token."""
-        start = max(0, self.column - 70)
-        quoted = "".join(c if c.isprintable() else "?" for c in self.line[start : start + 120])
-        return InputError(f"line {self.line_number}: {advice}\n    {quoted}\n    {' ' * (self.column - start)}^")
+        line, column = self.line, self.column
+        if isinstance(line, _Line):
+            steps, line = line.steps, line.typed
+            column = bisect_right(range(len(line)), column, key=lambda k: len(normalise(line[: k + 1], steps)))
+        start = max(0, column - 70)
+        quoted = "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in line[start : start + 120])
+        return InputError(f"line {self.line_number}: {advice}\n    {quoted}\n    {' ' * (column - start)}^")
 
 
 @dataclass(frozen=True)
@@ -77,10 +87,10 @@ class Flow(NamedTuple):
     rate: Node
 
 
-def normalise(text: str) -> str:
+def normalise(text: str, steps: str = "ₙ") -> str:
     """Read what is pasted from a PDF as it is meant: I² is I^2, μ₁ is μ1, Sₙ₊₁ is S[n+1], − is a minus sign."""
     text = _SUPERSCRIPTS.sub(lambda match: f"^({match[0]})", text)
-    text = _STEP_SUBSCRIPT.sub(lambda match: f"[{match[0]}]", text)
+    text = re.sub(f"[{steps}](?:[₊₋][₀-₉ⱼ]+)?", lambda match: f"[{match[0]}]", text)
     return unicodedata.normalize("NFKC", text).translate(_PASTED)
 
 
@@ -90,13 +100,25 @@ def is_letter(name: str) -> bool:
     return len(stem) == 1 or stem in GREEK
 
 
-def lines_of(text: str) -> list[tuple[int, str]]:
-    """The numbered lines, without their comments."""
+def spelt_out(name: str) -> str:
+    """The name with its first letter spelt out, if that is Greek: μ1 is mu1."""
+    if not (greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(name[0], ""))):
+        return name
+    letter = greek[2].lower().replace("lamda", "lambda")
+    return (letter if greek[1] == "SMALL" else letter.title()) + name[1:]
+
+
+def lines_of(text: str, steps: str = "ₙ") -> Iterator[tuple[int, str]]:
+    """The numbered lines, without their comments. The subscripts in `steps` are indices."""
     if not isinstance(text, str):
         raise InputError(f"model text must be a string, not {type(text).__name__}.")
     if len(text) > limits.TEXT:
         raise InputError(f"the model text has {len(text):,} characters; the limit is {limits.TEXT:,}.")
-    return [(number, normalise(raw.partition("#")[0]).strip()) for number, raw in enumerate(text.splitlines(), 1)]
+    for number, raw in enumerate(text.splitlines(), 1):
+        typed = raw.partition("#")[0].strip()
+        line = _Line(normalise(typed, steps).strip())
+        line.typed, line.steps = typed, steps
+        yield number, line
 
 
 def tokens_of(line_number: int, line: str) -> list[Token]:
@@ -152,7 +174,8 @@ class Parser:
             statement = Equation(left, self.comparison())
         if self.next.kind != "end":
             self.refuse_stray_bracket()
-            raise self.unexpected(f"unexpected `{self.next.text}`. Put one statement on a line; decimals take a point.")
+            advice = "Put one statement on a line; decimals take a point, and thousands no separator."
+            raise self.unexpected(f"unexpected `{self.next.text}`. {advice}")
         return statement
 
     def refuse_stray_bracket(self) -> None:

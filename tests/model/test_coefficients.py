@@ -44,6 +44,12 @@ def test_a_value_that_was_not_given_is_not_made_up():
         ec.simulate(ec.Model("S[n+1] = S[n]*I[n]"), {}, {"S": 1}, 1)
 
 
+@pytest.mark.parametrize("index", [[1, 2, 3], [0, 2, 4], [2, 1, 0]])
+def test_an_index_of_whole_numbers_is_never_ignored(index):
+    with pytest.raises(ec.InputError, match="index"):
+        ec.simulate(ec.Model("x[n+1] = b[n]"), {"b": pd.Series(VALUES, index)}, {"x": 1}, 2)
+
+
 def test_the_analyses_see_a_lagged_coefficient_as_the_same_parameter():
     model = ec.Model("S[n+1] = 1 + S[n]/2 - beta[n-1]*S[n]*I[n]\nI[n+1] = beta[n-1]*S[n]*I[n]")
     assert pytest.approx(4) == ec.threshold(model, {"beta": ec.Periodic([1, 4])}).R0

@@ -31,7 +31,7 @@ FORMS = [
     (r"x_{n+1} = p_0 + a\sum_{j=1}^m p_j x_{n-j} + b", "x[n+1] = p[0] + a*sum(p[j]*x[n-j], j, 1, m) + b"),
     (r"x_{n+1} = a|x_n - 1|\sin^2(\pi n)\sqrt[3]{b}\frac12", "x[n+1] = a*abs(x[n] - 1)*sin(pi*n)^2*b^(1/3)/2"),
     (r"x_{n+1} = \max\{0, h[a - \ln x_n]\} + {a^2}^3", "x[n+1] = max(0, h*(a - log(x[n]))) + a^6"),
-    (r"x_{n+1} = \lfloor x_n \rfloor + n \bmod 7", "x[n+1] = floor(x[n]) + n - 7*floor(n/7)"),
+    (r"x_{n+1} = \lfloor x_n \rfloor + (n \bmod 7)", "x[n+1] = floor(x[n]) + n - 7*floor(n/7)"),
     (
         r"x_{n+1} = \begin{cases} a, & \text{if } x_n < 1, \\ b & x_n \ge 1. \end{cases}",
         "x[n+1] = where(x[n] < 1, a, b)",
@@ -64,6 +64,13 @@ FORMS = [
     ("x[n+1] = r(1 - x[n])^2 x[n] + 2x[n]", "x[n+1] = r*(1 - x[n])^2*x[n] + 2*x[n]"),
     ("N[n] = S[n] + 1\nS[n+1] = beta[n]/N[n] + N", "S[n+1] = beta/(S[n] + 1) + S[n] + 1"),
     ("G = n*b\nF = G*x[n-k]\nx[n+1] = F[n-1]", "x[n+1] = (n - 1)*b[n-1]*x[n-1-k]"),
+    (r"x_{n+1} = (x_n + a) \bmod 1 \eqno(2)", "x[n+1] = mod(x[n] + a, 1)"),
+    (r"x_{n+1} = a\log_{10}(x_n) b + \log_2 x_n", "x[n+1] = a*b*log(x[n])/log(10) + log(x[n])/log(2)"),
+    (r"x_{n+1} &= a/y_n & y_{n+1} &= x_n", "x[n+1] = a/y[n]\ny[n+1] = x[n]"),
+    (r"x_{t+1} = x_t e^{-\delta \cdot t}", "x[n+1] = x[n]*exp(-delta*n)"),
+    ("x_(t+1) = a x_t + x_(t-1)", "x[n+1] = a*x[n] + x[n-1]"),
+    ("xₜ₊₁ = βₜxₜ − μₖ xₜ₋₁²", "x[n+1] = β*x[n] - μk*x[n-1]^2"),
+    ("λ = 2β\nS[n+1] = λS[n] + λβ1S[n]", "S[n+1] = 2*β*S[n] + 2*β*β1*S[n]"),
     ("x[n+1] = 2*n % 3 + (n < 1 or n > 2 and a > 0)", "x[n+1] = mod(2*n, 3) + max(n < 1, (n > 2)*(a > 0))"),
 ]
 
@@ -81,6 +88,16 @@ def test_the_reading_says_what_was_left_out_or_moved():
         "# The text's step k is n + 1 here.",
         "x[n+1] = a*x[n]",
     ]
+
+
+def test_a_greek_letter_in_two_spellings_is_asked_about():
+    with pytest.raises(ec.InputError, match="is `μ1` the same as `mu1`"):
+        ec.Model("μ₁ = 2\n" + r"x_{n+1} = \mu_1 x_n")
+
+
+def test_a_prime_may_be_spelt_out():
+    written = ec.Flows(r"S^{\prime}(t) = -aS \\ I_v^\prime = aS")
+    assert written.as_read == "S -> I_v : S*a"
 
 
 def test_a_text_in_the_plain_language_is_not_translated():
@@ -126,6 +143,20 @@ def test_a_text_in_the_plain_language_is_not_translated():
         ("x[n+1] = ln x[n]", "ln", "round brackets"),
         ("x[n+1] = (a if n > 1 else b)", "if", "where(test, a, b)"),
         ("x[n+1] = rx[n]", "rx", "a product?"),
+        (r"x_{n+1} = x_n + a \mod 1", r"\mod", "a sum, or of one term"),
+        (r"x_{n+1} = 2(x_n + a \bmod 1)", r"\bmod", "a sum, or of one term"),
+        (r"x_{t+1} = x_t + a\,dt", "dt", "a step size"),
+        (r"x_{t+1} = x_t + \delta t (1 - x_t)", r"\delta", "a step size"),
+        (r"x_{n+1} = \sum_{j=1}^2 \beta_{ij} x_n", r"\beta", "one index"),
+        (r"x_{1,n+1} = \sum_{j=1}^2 x_{j,n}", "x_{j", "one index"),
+        (r"x_{n+1} = 10{,}000", ",}", "thousands no separator"),
+        ("x[n+1] = sinh(x[n])", "sinh", "no function 'sinh'. Define"),
+        ("x[n+1] = log10(x[n])", "log10", "no function 'log10'. Define"),
+        (r"x_{t+1} = \Delta{t} x_t", r"\Delta", "a step size"),
+        ("xₙ₊₁ = xₙ² − a/b xₙ₋₁", "xₙ₋₁", "part of the divisor"),
+        (r"x_{n+1} = a x_n && \text{births}", r"\text", "a remark, or a factor"),
+        ("x' = ax", "ax", "a product?"),
+        ("I' = -Iγ", "Iγ", "a product?"),
         ("x[n+1] = C[i,j]", ",j", "one index"),
         ("x[t+1] = n*x[t]", "n*", "kept for the step"),
         ("x[t+1] = 1; y[k+1] = 1", "y", "Use one letter"),
