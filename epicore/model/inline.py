@@ -83,9 +83,8 @@ class Inliner:
             known = [*FUNCTIONS, "sum", "prod", *(key for key, (left, _) in self.definitions.items() if left.args)]
             advice = f"Define it on a line `{name}(x) = ...`."
             advice += f" Only if it is a factor, write `{name}*(...)`." * (is_letter(name) and len(node.args) == 1)
-            if (hasattr(sp, name) and not is_letter(name)) or name.startswith(
-                ("log", "exp", "arc")
-            ):  # sinh is no slip for sin
+            # sinh is no slip for sin.
+            if (hasattr(sp, name) and not is_letter(name)) or name.startswith(("log", "exp", "arc")):
                 raise node.token.error(f"the language has no function {name!r}. {advice}")
             raise node.token.error(f"{unknown_name('function', name, known, 'The functions are')} {advice}")
         return Node(node.kind, node.token, tuple(self._inline(arg, scope, within, depth + 1) for arg in node.args))

@@ -61,7 +61,12 @@ def exponential_R0(beta, gamma, mu, **_):
     return (1 - mu) * beta / (1 - (1 - mu) * (1 - gamma))
 
 
-FORMULAS = {"seirs_vaccination_delay": seirs_R0, "two_group_seir": two_group_R0, "exponential_sir": exponential_R0}
+FORMULAS = {
+    "seirs_vaccination_delay": seirs_R0,
+    "two_group_seir": two_group_R0,
+    "exponential_sir": exponential_R0,
+    "pasted_sir": exponential_R0,
+}
 
 
 @pytest.mark.parametrize(("name", "formula"), FORMULAS.items())
@@ -253,3 +258,14 @@ def test_a_parameter_that_stands_for_the_population_takes_the_start_with_it():
     flows = 'flows = ["S -> I : beta*S*I/N", "I -> R : g*I"]\ninfected = "I"\ntransmission = "beta"\n'
     file = read_model(f"{flows}parameters = {{h = 1, beta = 2, g = 1, N = 1}}\ninitial = {{S = 0.9, I = 0.1, R = 0}}")
     assert study.elasticities(file).to_dict() == pytest.approx({"N": 0, "beta": 1, "g": -1, "h": 0}, abs=1e-6)
+
+
+def test_a_strict_file_takes_a_missing_star_for_a_slip():
+    """Readers' copies of the tutorial make this very slip in this file, and need the refusal."""
+    text = (sources() / "book" / "examples" / "exponential_sir.toml").read_text(encoding="utf-8")
+    slipped = text.replace("beta*I", "beta I")
+    with pytest.raises(ec.InputError, match="operator is missing"):
+        read_model(slipped)
+    assert read_model(slipped.replace("strict = true", "")).model.equations == read_model(text).model.equations
+    with pytest.raises(ec.InputError, match="true or false"):
+        read_model(text.replace("strict = true", 'strict = "yes"'))

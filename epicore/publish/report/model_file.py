@@ -20,7 +20,7 @@ from epicore.papers.ledger import read_printed
 from epicore.publish.report.document import Digits, tables
 
 KEYS = (
-    *("title", "equations", "flows", "scheme", "phi", "infected", "transmission", "steps"),
+    *("title", "equations", "flows", "strict", "scheme", "phi", "infected", "transmission", "steps"),
     *("parameters", "initial", "bifurcation", "printed"),
 )
 PRINTED_STATES = ("disease_free", "endemic")
@@ -129,7 +129,11 @@ def _model(top: Mapping[str, Any], scheme: str, phi: str, source: str) -> tuple[
     key = "flows" if "flows" in top else "equations"
     lines = top[key] if isinstance(top[key], list) else [top[key]]
     text = "\n".join(_text(key, line) for line in lines)
+    if not isinstance(top.get("strict", False), bool):
+        raise InputError("`strict` must be true or false.")
     try:
+        if top.get("strict"):
+            parse(text)
         written = Flows(text) if key == "flows" else Model(text)
     except InputError as error:
         message = str(error).replace(
