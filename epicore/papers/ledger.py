@@ -57,7 +57,8 @@ class Claim:
 
     def for_page(self, paper: str) -> dict[str, str]:
         """The entry as ledger.json holds it: with its cause's explanation as `headline`, and its formulas in LaTeX."""
-        typeset = zip(("printed_tex", "difference_tex"), map(sp.latex, self.maths), strict=False)
+        formulas = (sp.latex(formula).replace("′", "'") for formula in self.maths)
+        typeset = zip(("printed_tex", "difference_tex"), formulas, strict=False)
         return self.record(paper) | {"headline": self.cause.explanation if self.cause else ""} | dict(typeset)
 
 

@@ -78,7 +78,7 @@ def ledger_html(records: Records) -> str:
         head = "".join(f"<th {_LEFT}>{heading}</th>" for heading in _HEADINGS.values())
         parts.append(
             f'<details class="{kind(first)}"{anchor}{" open" * (kind(first) in ("conclusion", "differs"))}>'
-            f"<summary>{title} ({len(group)})</summary>{about}"
+            f"<summary>{title} <small>{counted(len(group), 'entry', 'entries')}</small></summary>{about}"
             f"<table><thead><tr>{head}</tr></thead>{''.join(map(_entry, group))}</table></details>"
         )
     return f'<div class="ledger tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

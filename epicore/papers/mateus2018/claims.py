@@ -1,4 +1,4 @@
-"""Every printed number and stated outcome of the paper, recomputed."""
+"""The paper's printed numbers and stated outcomes, recomputed."""
 
 import math
 from collections.abc import Iterator, Mapping
