@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 
 from epicore.analysis.continuation import FINEST, ROUNDING, Family, Sample
 from epicore.analysis.elimination import is_rational, reduced
-from epicore.analysis.equilibria import Equilibrium, _classified, equilibria
+from epicore.analysis.equilibria import Equilibrium, classified, equilibria
 from epicore.analysis.normal_form import Centre
 from epicore.analysis.stability import STEEP
 from epicore.analysis.structure import Structure, structure
@@ -122,7 +122,7 @@ class Diagram:
         bound = replace(
             self._bound, system=self._structure.system, scalars=self._bound.scalars | {self.name: point[-1]}
         )
-        return _classified(bound, self._structure, point[:-1], "numeric")
+        return classified(bound, self._structure, point[:-1], "numeric")
 
     def _doubt(self, what: str, value: float) -> None:
         if (doubt := f"at {self.name} = {value:.6g} {what}") not in self.doubts:

@@ -92,7 +92,7 @@ def equilibria(model: Model, params: Mapping[str, Any], initial: Mapping[str, An
     # Elimination may cancel a 0/0, such as S*I/N in an empty population, at which the step is undefined.
     states = [x for x in states if np.isfinite(imbalance(bound.system, along(bound, x[None], np.arange(1)))).all()]
     states.sort(key=lambda state: (np.count_nonzero(state), *-state))
-    return [_classified(bound, found, state, evidence) for state in states]
+    return [classified(bound, found, state, evidence) for state in states]
 
 
 def _by_elimination(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> tuple[list[Point] | None, str]:
@@ -112,7 +112,7 @@ def _by_elimination(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> tupl
     return None, "numeric"
 
 
-def _classified(bound: Bound, found: Structure, state: np.ndarray, evidence: str) -> Equilibrium:
+def classified(bound: Bound, found: Structure, state: np.ndarray, evidence: str) -> Equilibrium:
     system = bound.system
     named_state = dict(zip(system.states, state.tolist(), strict=True))
     values = along(bound, state[None], np.arange(1))

@@ -16,7 +16,7 @@ from epicore.analysis.elimination import steady
 from epicore.analysis.next_generation import SHARE, divisors, no_formula, opaque_parts
 from epicore.analysis.structure import structure
 from epicore.analysis.symbolic import exact, exact_parameters, in_time, substitution, vanishes
-from epicore.analysis.threshold import _chosen, threshold
+from epicore.analysis.threshold import chosen, threshold
 from epicore.errors import InputError, SolverError
 from epicore.model import limits
 from epicore.model.calculus import evaluate
@@ -109,8 +109,8 @@ class Formulas:
         initial: Mapping[str, Any] | None = None,
     ) -> None:
         self.params = named("parameter", {} if params is None else params, reading(model).parameters, complete=False)
-        self.model, self.infected = model, _chosen("infected state", infected, model.states)
-        self.transmission = _chosen("transmission parameter", transmission, model.parameters)
+        self.model, self.infected = model, chosen("infected state", infected, model.states)
+        self.transmission = chosen("transmission parameter", transmission, model.parameters)
         for name, value in self.params.items():
             if callable(value) and not isinstance(value, sp.Basic):
                 raise InputError(f"{name!r} varies with time, so R0 has no formula. `threshold` takes periodic ones.")

@@ -65,9 +65,9 @@ def threshold(
         SolverError: If no amount of transmission brings the multiplier to 1, or the answer fails its check.
     """
     bound = bind(model, params)
-    infected = _chosen("infected state", infected, model.states)
-    transmission = _chosen("transmission parameter", transmission, model.parameters)
-    lagged = [name for name in bound.varying if "[" in name and name.partition("[")[0] in transmission]
+    infected = chosen("infected state", infected, model.states)
+    transmission = chosen("transmission parameter", transmission, model.parameters)
+    lagged = [key for key, name in bound.lagged.items() if name in transmission]
     history = None if initial is None else histories(bound.system, initial)
     period = period_of(bound)
     check_output(10 * period * len(model.states) * len(bound.system.past), "Shorten the period or the delays.")
@@ -134,7 +134,7 @@ def _divisor(log_multiplier: Callable[[float], float], multiplier: float, transm
     return math.exp(-exponent)
 
 
-def _chosen(kind: str, names: Collection[str], known: Collection[str]) -> list[str]:
+def chosen(kind: str, names: Collection[str], known: Collection[str]) -> list[str]:
     names = [names] if isinstance(names, str) else names
     if not isinstance(names, Collection) or not len(names) or not all(isinstance(name, str) for name in names):
         raise InputError(f"name at least one {kind}, in a list. This model has: {', '.join(known)}.")

@@ -91,6 +91,11 @@ class Bound:
     vectors: dict[str, np.ndarray]
     varying: dict[str, Periodic | Schedule]
 
+    @property
+    def lagged(self) -> dict[str, str]:
+        """For each varying coefficient that is read at another step, such as `beta[-1]`, its own name."""
+        return {key: key.partition("[")[0] for key in self.varying if "[" in key}
+
     def values(self, steps: np.ndarray) -> dict[sp.Expr, Any]:
         """Every parameter at these steps, as `evaluate` takes them."""
         values: dict[sp.Expr, Any] = {sp.Symbol(name): value for name, value in self.scalars.items()}

@@ -100,7 +100,7 @@ class Means:
         self.run: Steps | Solution
         if isinstance(model, Model):
             self.run = Steps(model, own, initial, self._steps, resets, method == "chain", split)
-            for name in (key.partition("[")[0] for key in self.run.bound.varying if "[" in key):
+            for name in self.run.bound.lagged.values():
                 if name in free or isinstance(params[name], pd.Series):
                     raise InputError(
                         f"{name!r} is free or a Series, so a fit can read it only at step n. Shift its values instead."
