@@ -27,10 +27,12 @@ sphinx:
       - sphinx_copybutton
       - sphinx_design
       - sphinx_external_toc
+      - sphinx_proof
       - sphinx_togglebutton
       - sphinxcontrib.bibtex
     language: en_GB
-    numfig: false # Figures keep the papers' numbers.
+    numfig_format: {figure: "%.0s"} # Figures keep the papers' numbers, and sphinx_proof would add its own.
+    proof_title_format: "%t"
     myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
     myst_heading_anchors: 3
     nb_code_prompt_show: Show the code

@@ -8,11 +8,11 @@ parts:
       - file: book/gallery
   - caption: The papers
     chapters:
-      - file: notebooks/delasen2013
       - file: notebooks/wang2014
-      - file: notebooks/mateus2018
       - file: notebooks/chaihao2021
+      - file: notebooks/mateus2018
       - file: notebooks/chaihao2023
+      - file: notebooks/delasen2013
       - file: book/models
   - caption: Beyond the papers
     chapters:
@@ -35,6 +35,7 @@ parts:
       - file: book/manual/performance
       - file: book/manual/publishing
       - file: book/manual/api
-  - caption: Sources
+  - caption: Reference
     chapters:
+      - file: book/glossary
       - file: book/bibliography

@@ -43,6 +43,10 @@ class Example:
     transmission: tuple[str, ...] = ("beta",)
     shown: tuple[str, ...] = ()
 
+    def settings(self) -> dict[str, Any]:
+        """Its values, by the names that a notebook gives them."""
+        return {**self.params, **{f"initial_{state}": x for state, x in self.initial.items()}, "steps": self.steps}
+
     def overridden(self, overrides: Overrides) -> Example:
         """This example with the overrides that concern it: its parameters, `initial_<state>` and `steps`."""
         return replace(

@@ -4,11 +4,9 @@ import base64
 import inspect
 import json
 import platform
-import re
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +16,10 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from epicore.errors import InputError, unknown_name
+from epicore.papers.ledger import formula
 from epicore.papers.paper import Example, Paper, Setting
 from epicore.publish.figures import Data, figure_files, file_stem
+from epicore.publish.maths import assignments, equation, tex
 from epicore.publish.outputs import check_folder, save
 from epicore.publish.settings import assigned, convert, variable
 from epicore.publish.style import COLOURS, WIDTH, apply_style, panels, plot_states
@@ -30,6 +30,7 @@ __all__ = [
     "WIDTH",
     "Chapter",
     "Setting",
+    "compare",
     "escape",
     "open_chapter",
     "panels",
@@ -47,24 +48,31 @@ def say(markdown: str) -> None:
     display({"text/markdown": inspect.cleandoc(markdown)}, raw=True)
 
 
-def show(*sides: Any) -> None:
-    """Typeset `show(a, b, ...)` as a = b = ..., and `show({a: b, c: d})` as aligned equations. A string is LaTeX."""
-    if len(sides) == 1 and isinstance(sides[0], Mapping):
-        rows = r" \\[1ex] ".join(f"{tex(left)} &= {tex(right)}" for left, right in sides[0].items())
-        maths = rf"\begin{{aligned}} {rows} \end{{aligned}}"
+def show(*sides: Any, tag: str = "", where: Mapping[str, Any] | None = None) -> None:
+    """Typeset `show(a, b, ...)` as a = b = ..., and `show({a: b, c: d})` as aligned equations. A string is LaTeX.
+
+    `tag` numbers the equation. `where={"d": "mu + gamma"}` writes d for that sum, and says so.
+    """
+    maths = equation(sides, where or {})
+    if tag:
+        say(f"$$\n{maths} \\tag{{{tag}}}\n$$")
     else:
-        maths = " = ".join(tex(side) for side in sides)
-    display({"text/latex": f"$${maths}$$", "text/plain": maths}, raw=True)
+        display({"text/latex": f"$${maths}$$", "text/plain": maths}, raw=True)
 
 
-def tex(value: Any, digits: int = 5) -> str:
-    """A number (to `digits` significant digits) or a sympy expression as LaTeX, to go between dollar signs."""
-    if isinstance(value, str):
-        return value
-    if isinstance(value, Real) and not isinstance(value, sp.Rational | int):
-        text = f"{float(value):.{digits}g}".replace("inf", r"\infty")
-        return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)
-    return sp.latex(value)
+def compare(derived: Any, printed: Any, source: str) -> None:
+    """Say whether a derived formula is the printed one, by the ledger's test. Polynomials are compared by their roots.
+
+    `source` names the printed one, as in "the paper's (3)".
+    """
+    if isinstance(derived, sp.Poly):
+        printed = sp.Poly(sp.numer(sp.together(printed.as_expr())), *derived.gens)
+        derived, printed = derived.as_expr(), printed.as_expr() * derived.LC() / printed.LC()
+    claim = formula("", source, "", printed, derived)
+    if claim.verdict == "reproduced":
+        say(f"✓ This agrees with {source}.")
+    else:
+        say(f"✗ This differs from {source}, which is greater by ${tex(claim.maths[1])}$.")
 
 
 @dataclass(frozen=True)
@@ -81,22 +89,61 @@ class Chapter:
     overrides: Mapping[str, Any]
     examples: Mapping[str, Example]
     paper: Paper | None
-    _changes: str
+    _given: Mapping[str, Any]
 
-    def figure(self, figure: Figure, name: str, data: Data, *, caption: str, alt: str) -> None:
-        """Save a figure as PNG, PDF and CSV, and display it. A name that starts with a digit is the paper's number."""
+    def changes(self, *examples: str, without: Collection[str] = (), also: Collection[str] = ()) -> dict[str, Any]:
+        """The overrides that reach these examples. Empty means that a printed value may be compared with the run.
+
+        `without` names settings that the calculation ignores, and `also` others that it reads.
+        """
+        own = [self.paper.examples[name].settings() for name in examples] if self.paper else []
+        return {
+            name: value
+            for name, value in self.overrides.items()
+            if name in also or (name not in without and any(values.get(name, value) != value for values in own))
+        }
+
+    def table(self, *examples: str, without: Collection[str] = ()) -> None:
+        """Show the values at which these examples run. What they share stands once."""
+        chosen = [self.examples[name] for name in examples]
+        own = [{name: value for name, value in x.settings().items() if name not in without} for x in chosen]
+        shared = {name: value for name, value in own[0].items() if all(other.get(name) == value for other in own)}
+        rows = _described(shared)
+        for example, values in zip(chosen, own, strict=True):
+            if rest := _described({name: value for name, value in values.items() if name not in shared}):
+                rows[example.title] = "; ".join(
+                    f"{what} {text}" if what != "parameters" else text for what, text in rest.items()
+                )
+        say("| | values |\n| --- | --- |\n" + "\n".join(f"| {what} | {text} |" for what, text in rows.items()))
+
+    def figure(
+        self,
+        figure: Figure,
+        name: str,
+        data: Data,
+        *,
+        caption: str,
+        alt: str,
+        result: str = "",
+        changes: Collection[str] | None = None,
+    ) -> None:
+        """Save a figure as PNG, PDF and CSV, and display it. A name that starts with a digit is the paper's number.
+
+        `caption` and `alt` must hold at any parameters. `result` says what the figure shows at the default ones, and
+        gives way to a notice if there are `changes`: the overrides that reach this figure, by default all of them.
+        """
         plt.close(figure)
         stem = file_stem(name)
-        caption, alt = " ".join(caption.split()), " ".join(alt.split())
+        caption, alt, result = (" ".join(text.split()) for text in (caption, alt, result))
         if not (caption and alt):
             raise InputError(f"{stem} needs a caption and alt text.")
+        changed = self.overrides if changes is None else changes
+        notice = f"Run with {self._listed(changed, str)}." if changed else ""
+        caption = f"{caption} *Run with {self._listed(changed)}.*" if changed else f"{result} {caption}".strip()
         if name[0].isdigit():
             caption = f"**Figure {name}.** {caption}"
-        notice = f"Run with {self._changes}{self._not_the_papers}." if self.overrides else ""
         files = figure_files(figure, stem, data, f"{alt} {notice}".strip())
         save({self.output_dir: files})
-        if notice:
-            caption += f" *{escape(notice)}*"
         picture = {"image/png": base64.b64encode(files[f"{stem}.png"]).decode(), "text/plain": alt}
         size = {"width": round(100 * figure.get_figwidth()), "alt": alt}
         about = {"name": name, "stem": stem, "caption": caption, "alt": alt}
@@ -118,9 +165,17 @@ class Chapter:
         packages = ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
         say(f"This page was computed with Python {platform.python_version()}, {packages}.")
 
-    @property
-    def _not_the_papers(self) -> str:
-        return ", so these are not the paper's results" if self.paper else ""
+    def _listed(self, names: Iterable[str], written: Callable[[str], str] = escape) -> str:
+        changes = written(", ".join(f"{name} = {self._given[name]}" for name in names))
+        return f"{changes}, so these are not the paper's results" if self.paper else changes
+
+
+def _described(settings: Mapping[str, Any]) -> dict[str, str]:
+    initial = {name.removeprefix("initial_"): x for name, x in settings.items() if name.startswith("initial_")}
+    params = {name: x for name, x in settings.items() if name != "steps" and not name.startswith("initial_")}
+    steps = f"{settings['steps']:,}" if "steps" in settings else ""
+    parts = {"parameters": assignments(params), "start": assignments(initial), "steps": steps}
+    return {what: text for what, text in parts.items() if text}
 
 
 def open_chapter(
@@ -146,11 +201,11 @@ def open_chapter(
     examples = paper.examples_with(overrides) if paper else {}
     output_dir = Path(convert("output_dir", namespace["output_dir"], Setting("", "text"))).expanduser()
     check_folder(output_dir)
-    changes = ", ".join(f"{name} = {given[name]}" for name in overrides)
-    chapter = Chapter(paper.key if paper else str(subject), output_dir, values, overrides, examples, paper, changes)
+    chapter = Chapter(paper.key if paper else str(subject), output_dir, values, overrides, examples, paper, given)
     apply_style()
     if overrides:
-        say(f"> **This run sets {escape(changes)}{chapter._not_the_papers}.** Computed numbers and figures follow it.")
+        say(f"""> **This run sets {chapter._listed(overrides)}.**
+            > Tables, figures and captions follow it. The text around them describes the default values.""")
     return chapter
 
 

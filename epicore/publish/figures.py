@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from epicore.errors import InputError
 
@@ -23,6 +24,7 @@ def file_stem(name: str) -> str:
 def figure_files(figure: Figure, stem: str, data: Data, description: str) -> dict[str, bytes]:
     """The PNG, PDF and CSV, byte for byte the same on every run."""
     _check_labels(figure, stem)
+    _number_log_axes(figure)
     png, pdf = io.BytesIO(), io.BytesIO()
     figure.savefig(png, format="png", metadata={"Description": description})
     figure.set_layout_engine("none")  # The layout is settled, and is slow to work out again.
@@ -44,6 +46,16 @@ def _check_labels(figure: Figure, stem: str) -> None:
                 raise InputError(f"{stem}: panel {number} has no label on its {axis} axis.")
     if plots and not (bars or figure.legends or any(ax.get_legend() for ax in figure.axes)):
         raise InputError(f"{stem} has no legend or colour bar.")
+
+
+def _number_log_axes(figure: Figure) -> None:
+    """A log axis that spans under two decades may have one number on it, or none. It gets round ones instead."""
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis) if axis.get_scale() == "log"):
+        low, high = sorted(axis.get_view_interval())
+        if sum(low <= tick <= high for tick in axis.get_majorticklocs()) < 2:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 6 * low else MaxNLocator(4))
+            axis.set_major_formatter("{x:.12g}")
+            axis.set_minor_locator(NullLocator())
 
 
 def _csv(data: Data, stem: str) -> bytes:

@@ -10,10 +10,11 @@ from itertools import groupby
 from nbformat import NotebookNode, v4
 
 from epicore.publish.live import panel_html
+from epicore.publish.myst import as_myst
 from epicore.publish.processes import RunError
 from epicore.publish.runner import Run, code_cells, outputs, tags
 
-_PROSE_CALLS = ("say", "chapter.ledger", "chapter.versions")
+_PROSE_CALLS = ("say", "chapter.diagram", "chapter.table", "chapter.ledger", "chapter.versions")
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def rewrite(page: Page) -> NotebookNode:
         for cell in group:
             if cell.cell_type == "markdown":
                 panel = f"\n\n{panel_html(page.name, root)}" if "live" in tags(cell) else ""
-                shown.append(v4.new_markdown_cell(cell.source + panel))
+                shown.append(v4.new_markdown_cell(as_myst(cell.source, tags(cell), page.name) + panel))
             elif cell.cell_type == "code" and "injected-parameters" not in tags(cell):
                 shown += _split(page, cell, next(executed).outputs)
         if is_solution:
@@ -78,22 +79,18 @@ def rewrite(page: Page) -> NotebookNode:
 
 def _split(page: Page, cell: NotebookNode, results: list[NotebookNode]) -> Iterator[NotebookNode]:
     """A code cell, then its outputs in order: prose and figures as Markdown, the rest as they are."""
-    if "remove-cell" in tags(cell):
+    if {"remove-cell", "parameters"} & set(tags(cell)):
         return
     code = None
     if "remove-input" not in tags(cell) and not _only_prose(cell.source):
-        metadata: dict[str, object] = {"tags": tags(cell)}
-        if "parameters" in tags(cell):
-            prompts = {"code_prompt_show": "Show the parameters", "code_prompt_hide": "Hide the parameters"}
-            metadata = {"tags": ["hide-input"], "mystnb": prompts}
-        code = v4.new_code_cell(cell.source, metadata=metadata)
+        code = v4.new_code_cell(cell.source, metadata={"tags": [tag for tag in tags(cell) if tag == "hide-input"]})
         yield code
     for output in results:
         if "caption" in _marks(output):
             continue
         if (markdown := _as_markdown(page, output)) is not None:
             code = None
-            yield v4.new_markdown_cell(markdown)
+            yield v4.new_markdown_cell(as_myst(markdown, [], page.name))
             continue
         if code is None:
             # The source is there only because MyST-NB drops an empty cell, outputs and all.

@@ -1,10 +1,8 @@
 """A model's step and its R0, written out for a reader."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import sympy as sp
-from sympy.printing.latex import LatexPrinter
 
 import epicore as ec
 from epicore.analysis.reproduction import Formulas
@@ -14,7 +12,6 @@ from epicore.model.linear import cofactors, with_plain_signs
 from epicore.model.model import Reading
 from epicore.model.parameters import sizes_of
 from epicore.model.system import Block
-from epicore.model.typeset import latex_name
 from epicore.publish.report.model_file import ModelFile
 from epicore.publish.report.study import populations, totals
 
@@ -93,13 +90,3 @@ def reproduction(file: ModelFile, R0: float) -> tuple[sp.Expr, dict[sp.Symbol, s
     formula = formula.xreplace({x: names.get(meaning, x) for x, meaning in found.meanings.items()})
     meanings = {names.get(meaning, x): meaning for x, meaning in found.meanings.items()}
     return formula, {x: meaning for x, meaning in meanings.items() if formula.has(x) or x in names.values()}
-
-
-class _Printer(LatexPrinter):
-    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
-        return sorted(super()._as_ordered_terms(expr, order), key=lambda term: term.could_extract_minus_sign())
-
-
-def latex(expression: sp.Expr) -> str:
-    names = {x: latex_name(x.name) for x in expression.atoms(sp.Symbol)}
-    return _Printer({"symbol_names": names, "mul_symbol": r"\,"}).doprint(expression)

@@ -21,7 +21,7 @@ from epicore.model.typeset import latex_name
 from epicore.publish.chapter import Chapter, say, show, tex
 from epicore.publish.outputs import save
 from epicore.publish.report import plots, prose, study
-from epicore.publish.report.formulas import latex, reproduction, solved_step
+from epicore.publish.report.formulas import reproduction, solved_step
 from epicore.publish.report.model_file import read_model
 from epicore.publish.report.plots import SCHEME_NAMES
 from epicore.publish.report.printed import claims, is_endemic
@@ -94,7 +94,7 @@ class Report:
         prose.inert(f"<details><summary>The model file</summary><pre>{html.escape(self.text)}</pre></details>")
 
     def explicit_step(self) -> None:
-        rows = in_time("solving the step", lambda: {latex(a): latex(b) for a, b in solved_step(self.file)})
+        rows = in_time("solving the step", lambda: {tex(a): tex(b) for a, b in solved_step(self.file)})
         if sum(map(len, rows.values())) > prose.MOST_LATEX:
             raise ec.InputError("it is too long to read.")
         say("Taken in order, these lines give the new values from the old.")
@@ -134,8 +134,8 @@ class Report:
             self._incomplete([f"R₀ is not given as a formula: {error}"])
             return
         say("In symbols, from the next-generation matrix,")
-        prose.typeset(f"R_0 = {latex(R0)}")
-        names = " and ".join(f"${latex(x)}$ as the initial ${prose.bare(meaning)}$" for x, meaning in meanings.items())
+        prose.typeset(f"R_0 = {tex(R0)}")
+        names = " and ".join(f"${tex(x)}$ as the initial ${prose.bare(meaning)}$" for x, meaning in meanings.items())
         say(f"With the file's values{f', and {names},' if names else ''} this gives the number above.")
 
     def equilibria(self, found: Sequence[Any], threshold: Any) -> None:

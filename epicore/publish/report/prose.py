@@ -12,7 +12,6 @@ from epicore.analysis.structure import Total
 from epicore.model.expressions import n
 from epicore.model.typeset import latex_name
 from epicore.publish.chapter import say, show, tex
-from epicore.publish.report.formulas import latex
 from epicore.publish.report.schemes import Bracket
 
 MOST_LATEX = 20_000  # characters in one formula
@@ -60,7 +59,7 @@ def bare(total: sp.Expr) -> str:
     """A sum of states at step n, and perhaps before."""
     now = total.xreplace({x: sp.Symbol(x.base.name) for x in total.atoms(sp.Indexed) if x.indices[0] == n})
     present, earlier = now.as_independent(n, as_Add=True)
-    return latex(present) + r" + \text{those in a delay}" * (earlier != 0)
+    return tex(present) + r" + \text{those in a delay}" * (earlier != 0)
 
 
 def level(total: Total) -> str:
