@@ -32,7 +32,13 @@ class Setting:
 
 @dataclass(frozen=True)
 class Example:
-    """One run that a paper describes. `shown` names the states worth plotting, if not all of them."""
+    """One run that a paper describes.
+
+    The last four fields are for the live panel. `shown` names the states worth plotting, if not all of them, and
+    `unit` labels the vertical axis. `figure` is the name of the chapter's figure that draws this example, as
+    `epicore run --figure` takes it. `substeps`, if not 0, adds dashed curves that stand for the differential
+    equations: the same scheme with a step of h/substeps. It needs a parameter `h`, and no delay or `Periodic`.
+    """
 
     title: str
     model: Model
@@ -42,6 +48,9 @@ class Example:
     infected: tuple[str, ...] = ("I",)
     transmission: tuple[str, ...] = ("beta",)
     shown: tuple[str, ...] = ()
+    unit: str = "population"
+    figure: str = ""
+    substeps: int = 0
 
     def settings(self) -> dict[str, Any]:
         """Its values, by the names that a notebook gives them."""
