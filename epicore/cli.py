@@ -67,10 +67,11 @@ def _build(arguments: argparse.Namespace) -> str:
 
 
 def _run(arguments: argparse.Namespace) -> str:
-    from epicore.publish.runner import run_named
+    from epicore.publish.rerun import run_figures, run_whole
 
-    notebook, figures = run_named(arguments.notebook, arguments.parameters, arguments.out)
-    return f"The executed notebook is {notebook}\nIts figures are in {figures}"
+    if arguments.figure:
+        return run_figures(arguments.notebook, arguments.figure, arguments.parameters, arguments.out)
+    return run_whole(arguments.notebook, arguments.parameters, arguments.out)
 
 
 def _check(arguments: argparse.Namespace) -> str:
@@ -105,6 +106,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "-p", dest="parameters", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help="set a parameter"
     )
+    run.add_argument("--figure", action="append", metavar="NAME", help="remake only this figure, such as 8; repeatable")
     # argparse would take the values -1e-3 and -1/3 for options.
     run._negative_number_matcher = re.compile(r"-\.?\d")
     check.add_argument("paper", nargs="?", metavar="PAPER", help="one paper, such as wang2014 (default: all)")

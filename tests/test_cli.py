@@ -10,7 +10,7 @@ import pytest
 
 from epicore import cli, papers
 from epicore.publish import runner
-from tests.publish.made_up import ROOT, code, snapshot, write_chapter, write_notebook
+from tests.publish.made_up import OPENING, PLOT, ROOT, code, snapshot, write_chapter, write_notebook
 
 
 @pytest.fixture
@@ -53,6 +53,8 @@ def test_run_applies_parameters_and_says_so(work, capsys):
         ("run wang2014 -p lambda 1 -p lambda_ 2", "given twice"),
         ("run wang2014 -p gamma -1e-3", "'gamma' must be at least 0"),
         ("run wang2014 --out ../notebooks/wang2014.ipynb", "is not a folder"),
+        ("run wang2014 --figure 4.1 --figure 4", "wang2014 has: 4.1."),
+        ("run wang2014 --figure extra-4.1", "unknown figure"),
         ("check nobody1999", "unknown paper"),
     ],
 )
@@ -72,6 +74,33 @@ def test_a_run_that_fails_late_keeps_the_earlier_output(work, capsys):
     assert cli.main(["run", "late", "-p", "gamma", "0"]) == 1
     assert "ZeroDivisionError" in capsys.readouterr().err
     assert snapshot(work) == before
+
+
+def test_figures_are_remade_alone_and_an_undrawn_one_is_an_error(work, capsys):
+    def draws(name):
+        return f'chapter.figure(fig, "{name}", run, caption="Decay.", alt="It falls.")'
+
+    write_notebook(
+        work.parent / "notebooks/wang2014.ipynb",
+        code(OPENING, "setup"),
+        code("assert gamma is None"),
+        code(PLOT, "figure:4.1", "figure:4", "figure:slow"),
+        code(draws("4"), "figure:4"),
+        code(f"if gamma_used < 1:\n    {draws('slow')}", "figure:slow"),
+        code("assert gamma is None\nchapter.ledger()", "figure:5"),
+    )
+    folder = work / "_build/figures/wang2014"
+    assert cli.main(["run", "wang2014"]) == 0
+    whole = snapshot(work)
+    assert cli.main(["run", "wang2014", "--figure", "fig4", "--figure", "extra-slow", "-p", "gamma", "0.25"]) == 0
+    after = snapshot(work)
+    changed = {path.stem for path in after if after[path] != whole.get(path)}
+    assert changed == {"fig4", "extra-slow", ".epicore"}
+    assert (folder / "fig4.csv").read_text().splitlines()[2] == "1,0.25"
+    assert "fig4.png" in capsys.readouterr().out
+    assert cli.main(["run", "wang2014", "--figure", "4", "--figure", "slow", "-p", "gamma", "1.5"]) == 2
+    assert "draws no figure slow at these parameters" in capsys.readouterr().err
+    assert snapshot(work) == after
 
 
 def test_ctrl_c_stops_the_kernel_and_prints_one_line(work):

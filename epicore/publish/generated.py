@@ -69,14 +69,15 @@ def _gallery(pages: Pages) -> Iterator[str]:
         figures = [figure for figure in page.figures if figure["name"][0].isdigit()]
         if not figures:
             continue
-        yield f"## {page.title}\n\n`epicore run {page.name}` remakes these in `_build/figures/{page.name}`.\n"
+        yield f"## {page.title}\n"
         yield "::::{grid} 1 2 2 2\n:gutter: 3\n:class-container: gallery\n"
         for figure in sorted(figures, key=lambda figure: [int(n) for n in re.findall(r"\d+", figure["name"])]):
             stem, label = figure["stem"], page.label(figure["stem"])
             alt = json.dumps(figure["alt"], ensure_ascii=False)
             yield f":::{{grid-item-card}}\n```{{image}} {page.file(stem, 'png')}\n:alt: {alt}\n```\n"
-            yield figure["caption"].replace(f"Figure {figure['name']}.", f"[Figure {figure['name']}](#{label}).", 1)
-            yield f"\n{page.downloads(stem)}\n:::\n"
+            number = f"Figure {figure['name']}"
+            yield figure["caption"].replace(f"{number}.", f"[{number}](#{label}) of {{cite:t}}`{page.name}`.", 1)
+            yield f"\n{page.downloads(stem)}\n\n`epicore run {page.name} --figure {figure['name']}`\n:::\n"
         yield "::::\n"
 
 

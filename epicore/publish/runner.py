@@ -2,8 +2,7 @@
 
 import json
 import re
-import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,10 +12,9 @@ import nbformat
 from nbformat import NotebookNode
 
 import epicore
-from epicore.errors import InputError, SolverError, unknown_name
-from epicore.publish.outputs import check_folder, read_folder, save
+from epicore.errors import InputError, SolverError
+from epicore.publish.outputs import read_folder
 from epicore.publish.processes import RunError, last_words, run_python
-from epicore.publish.settings import assigned, variable
 
 PACKAGE = Path(epicore.__file__).parent
 
@@ -31,6 +29,12 @@ class Run:
     @property
     def warnings(self) -> str:
         return "".join(output.text for output in outputs(self.notebook) if output.get("name") == "stderr").strip()
+
+    @property
+    def stems(self) -> dict[str, str]:
+        """What the files of each figure that was drawn are called, by the figure's name."""
+        marks = [output.get("metadata", {}).get("epicore", {}) for output in outputs(self.notebook)]
+        return {mark["figure"]["name"]: mark["figure"]["stem"] for mark in marks if "figure" in mark}
 
 
 def sources() -> Path:
@@ -62,18 +66,35 @@ def parameters_cell(notebook: NotebookNode) -> str:
     return next((cell.source for cell in notebook.cells if "parameters" in tags(cell)), "")
 
 
-def run_notebook(path: Path, parameters: Mapping[str, Any], cwd: Path | None = None) -> Run:
+def figure_names(notebook: NotebookNode) -> list[str]:
+    """The names in the cells' `figure:NAME` tags, in order."""
+    marked = [tag for cell in code_cells(notebook) for tag in tags(cell) if tag.startswith("figure:")]
+    return [tag.removeprefix("figure:") for tag in dict.fromkeys(marked)]
+
+
+def is_needed(cell: NotebookNode, figures: Iterable[str]) -> bool:
+    """Whether a cell has to run for these figures to be drawn."""
+    return bool({"parameters", "setup", *(f"figure:{name}" for name in figures)} & set(tags(cell)))
+
+
+def run_notebook(
+    path: Path, parameters: Mapping[str, Any], cwd: Path | None = None, figures: Collection[str] = ()
+) -> Run:
     """Execute a notebook through papermill, in `cwd` or else an empty folder. The parameters must suit JSON.
 
+    With `figures`, only the cells that they need are run.
     Nothing is saved: the notebook writes to a scratch `output_dir`, whose files are returned.
     """
     notebook = read_notebook(path)
+    for cell in code_cells(notebook):
+        if figures and not is_needed(cell, figures):
+            cell.source = ""  # It stays, so that an error gives the cell's number in the whole notebook.
     with TemporaryDirectory(prefix="epicore-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch)
         empty = folder / "work"
         empty.mkdir()
-        figures = str(empty / "figures") if cwd else "figures"
-        job = {"parameters": {**parameters, "output_dir": figures}, "cwd": str((cwd or empty).absolute())}
+        output_dir = str(empty / "figures") if cwd else "figures"
+        job = {"parameters": {**parameters, "output_dir": output_dir}, "cwd": str((cwd or empty).absolute())}
         (folder / "job.json").write_text(json.dumps(job))
         nbformat.write(notebook, folder / "in.ipynb")
         # A reader's IPython start-up files must not change the results, nor a slow machine leave progress bars.
@@ -100,30 +121,3 @@ def _check_finished(name: str, notebook: NotebookNode) -> None:
             raise RunError(f"{name} failed in code cell {number} ({opening:.60}): {error.ename}: {error.evalue}")
         if cell.source.strip() and cell.execution_count is None:
             raise RunError(f"{name}: code cell {number} was never executed.")
-
-
-def run_named(name: str, given: Iterable[tuple[str, str]], out: Path) -> tuple[Path, Path]:
-    """What `epicore run` does. Returns where the executed notebook and the figures are."""
-    root = sources() / "notebooks"
-    paths = {path.stem: path for path in [*root.glob("*.ipynb"), *root.glob("[a-z]*/*.ipynb")]}
-    if name not in paths:
-        raise unknown_name("notebook", name, paths, "The notebooks are")
-    known = assigned(parameters_cell(read_notebook(paths[name])))
-    parameters = {}
-    for parameter, value in given:
-        if variable(parameter) not in known:
-            raise unknown_name("parameter", parameter, known, f"{name} takes")
-        if variable(parameter) in parameters:
-            raise InputError(f"parameter {parameter!r} is given twice.")
-        parameters[variable(parameter)] = value
-    figures = Path(parameters.setdefault("output_dir", str(out / "figures" / name))).expanduser()
-    executed = out / "notebooks" / f"{name}.ipynb"
-    for folder in (figures, executed.parent):
-        check_folder(folder)
-    run = run_notebook(paths[name], parameters, Path.cwd())
-    if run.warnings:
-        print(run.warnings, file=sys.stderr)
-    folders = {figures.resolve(): dict(run.files)}
-    folders.setdefault(executed.parent.resolve(), {})[executed.name] = nbformat.writes(run.notebook).encode()
-    save(folders)
-    return executed, figures

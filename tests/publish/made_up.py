@@ -78,8 +78,8 @@ def write_notebook(path, *cells):
 def write_chapter(root):
     return write_notebook(
         root / "notebooks/wang2014.ipynb",
-        code(OPENING),
-        code(PLOT, "hide-input"),
+        code(OPENING, "setup"),
+        code(PLOT, "hide-input", "figure:4.1"),
         code('say(f"The rate is {gamma_used}, in [the figure](#wang2014-fig4-1).")'),
         prose("Multiply.", "solution"),
         code('say("So:")\nprint(6 * 7)\nshow("x", 1e-7)', "solution"),

@@ -78,7 +78,9 @@ def test_generated_pages_follow_the_run(book):
     assert "Table <b>2</b>" in findings.select_one(findings.select_one("li a[href*=cause]")["href"]).text
     assert gallery.find("a", string="Figure 4.1")["href"] == "../notebooks/wang2014.html#wang2014-fig4-1"
     assert gallery.img["alt"] == 'It falls: "fast".'
-    assert "epicore run wang2014" in gallery.text
+    card = gallery.select_one(".sd-card").text
+    assert "Figure 4.1 of Wang" in card
+    assert "epicore run wang2014 --figure 4.1" in card
 
 
 def test_pages_load_only_their_own_files_by_relative_paths(book):
