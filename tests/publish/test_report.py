@@ -151,7 +151,7 @@ def test_a_closed_population_with_a_counter(report_on):
     assert findings["Elasticities"] == "$R_0$ answers most to $a$ ($+1$), $g$ ($-1$)."
     for text in (
         r"R_0 = \frac{a}{g}",
-        "$I + S = 100$",
+        "$S + I = 100$",
         "$N$ equals the initial",
         "is not drawn: $C$",
         "2-cycle attracts",
