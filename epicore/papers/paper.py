@@ -21,6 +21,7 @@ class Setting:
     The kinds are a `number`; an `integer`; a `coefficient` (a number, or a list that repeats with the step);
     `weights` (a list that sums to 1); a `history` (a number, or a list, oldest first); and `text`.
     The bounds hold for every entry of a list. `strict` excludes the bounds themselves.
+    In a notebook with no paper, `default` is the value in its cell of parameters, so that an edit is noticed.
     """
 
     meaning: str
@@ -28,6 +29,7 @@ class Setting:
     low: float = 0
     high: float = math.inf
     strict: bool = False
+    default: Any = ...
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,10 @@ import base64
 import inspect
 import json
 import platform
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -103,9 +105,9 @@ class Chapter:
             if name in also or (name not in without and any(values.get(name, value) != value for values in own))
         }
 
-    def table(self, *examples: str, without: Collection[str] = ()) -> None:
+    def table(self, *examples: str | Example, without: Collection[str] = ()) -> None:
         """Show the values at which these examples run. What they share stands once."""
-        chosen = [self.examples[name] for name in examples]
+        chosen = [self.examples[x] if isinstance(x, str) else x for x in examples]
         own = [{name: value for name, value in x.settings().items() if name not in without} for x in chosen]
         shared = {name: value for name, value in own[0].items() if all(other.get(name) == value for other in own)}
         rows = _described(shared)
@@ -193,10 +195,11 @@ def open_chapter(
         raise InputError(f"the cell tagged 'parameters' has not been run, or lacks {', '.join(missing)}.")
     given = {name: namespace[variable(name)] for name in settings}
     values = {name: None if raw is None else convert(name, raw, settings[name]) for name, raw in given.items()}
+    defaults = {name: None if paper and name in paper.settings else x.default for name, x in settings.items()}
     overrides = {
         name: value
         for name, value in values.items()
-        if value is not None and (variable(name) in injected or (paper and name in paper.settings))
+        if value is not None and (variable(name) in injected or defaults[name] not in (..., value))
     }
     examples = paper.examples_with(overrides) if paper else {}
     output_dir = Path(convert("output_dir", namespace["output_dir"], Setting("", "text"))).expanduser()
@@ -213,12 +216,15 @@ def _check_names(history: list[str], known: list[str]) -> list[str]:
     """Refuse a misspelt parameter, of which papermill only warns. Returns the names that papermill injected.
 
     Only the latest cell of parameters in IPython's input history counts, so cells can be corrected and run again.
+    A reader may add variables to it: one is refused only if it looks like a parameter, and the cell never uses it.
     """
     for source in reversed(history[:-1]):
         names, injected = assigned(source), source.startswith("# Parameters\n")
         if injected or "output_dir" in names:
             for name in names:
-                if name not in known:
+                is_helper = len(re.findall(rf"\b{re.escape(name)}\b", re.sub("#.*", "", source))) > 1
+                alike = get_close_matches(name.lower(), [other.lower() for other in known], cutoff=0.75)
+                if name not in known and (injected or (alike and not is_helper)):
                     raise unknown_name("parameter", name, known, "This notebook takes")
             return names if injected else []
     return []

@@ -67,7 +67,8 @@ def _csv(data: Data, stem: str) -> bytes:
     if table.empty:
         raise InputError(f"{stem} has no data to save.")
     table = table.apply(lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(_inert))
-    return table.rename(columns=_inert).to_csv(index=False, lineterminator="\n").encode()
+    text = table.rename(columns=_inert).to_csv(index=False, lineterminator="\n")
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Without the mark, Excel garbles Λ.
 
 
 def _flat(data: pd.DataFrame | pd.Series) -> pd.DataFrame:

@@ -56,19 +56,39 @@ def save(folders: Mapping[Path, Files], *, prune: bool = False) -> None:
             temporary.write_bytes(content)
             return temporary, path
 
-        moves, stale = [], []
+        moves: list[tuple[Path | None, Path]] = []
         for folder, files in folders.items():
             old, new = owned[folder], {name: _digest(content) for name, content in files.items()}
             # The first manifest lists both versions, so that a killed process leaves no file that looks foreign.
             moves.append(draft(folder / MANIFEST, _manifest(old, new)))
             moves += [draft(folder / name, files[name]) for name in files if old.get(name) != new[name]]
+            moves += [(None, folder / name) for name in old if prune and name not in new]
             moves.append(draft(folder / MANIFEST, _manifest(new if prune else old | new)))
-            stale += [folder / name for name in old if prune and name not in new]
-        with _uninterrupted():
+        with _uninterrupted(), ExitStack() as undo:
             for temporary, path in moves:
-                temporary.replace(path)
-            for path in stale:
-                path.unlink()
+                before = path.read_bytes() if path.exists() else None
+                try:
+                    _move(temporary, path)
+                except PermissionError:  # Windows cannot replace a file that is open.
+                    raise PermissionError(
+                        f"cannot replace {path}. If another program has it open, close it. No file was changed."
+                    ) from None
+                undo.callback(_restore, path, before)
+            undo.pop_all()
+
+
+def _move(source: Path | None, path: Path) -> None:
+    if source:
+        source.replace(path)
+    else:
+        path.unlink()
+
+
+def _restore(path: Path, content: bytes | None) -> None:
+    if content is None:
+        path.unlink()
+    else:
+        path.write_bytes(content)
 
 
 def _digest(content: bytes) -> str:

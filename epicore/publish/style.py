@@ -40,10 +40,12 @@ _RC: dict[Any, Any] = {
     "legend.edgecolor": "none",
     "image.cmap": "cividis",
     "pdf.fonttype": 42,
+    "timezone": "UTC",
 }
 
 
 def apply_style() -> None:
+    plt.rcdefaults()  # A reader's matplotlibrc must not change the figures.
     plt.rcParams.update(_RC)
 
 

@@ -9,7 +9,7 @@ from markdown_it import MarkdownIt
 from epicore.errors import InputError
 from epicore.papers.paper import Setting
 from epicore.publish import chapter as module
-from epicore.publish.chapter import escape, open_chapter, show, tex
+from epicore.publish.chapter import compare, escape, open_chapter, show, tex
 from epicore.publish.outputs import read_folder
 from epicore.publish.style import COLOURS, panels, plot_states
 from tests.publish.made_up import PAPER, PARAMETERS
@@ -50,6 +50,74 @@ def test_an_override_reaches_every_example_and_is_marked(shown):
     assert "not the paper's" in notice["text/markdown"]
     assert "not the paper" in caption["text/markdown"]
     assert b"gamma = 1/4" in (chapter.output_dir / "fig1.png").read_bytes()
+
+
+def test_only_a_figure_that_an_override_reaches_is_stamped_and_loses_its_result(shown):
+    chapter = open_chapter(PAPER, after(PARAMETERS, "# Parameters\ngamma = 0.25"))
+    name = next(iter(PAPER.examples))
+    for changes in (chapter.changes(name), chapter.changes(name, without=["gamma"])):
+        chapter.figure(plot(), "1", RUN, caption="A run.", alt="A curve.", result="It falls.", changes=changes)
+    reached, untouched = shown[2]["text/markdown"], shown[4]["text/markdown"]
+    assert "not the paper" in reached and "falls" not in reached
+    assert untouched == "**Figure 1.** It falls. A run."
+
+
+def test_an_override_that_repeats_the_papers_value_changes_nothing():
+    name, example = next(iter(PAPER.examples.items()))
+    chapter = open_chapter(PAPER, after(PARAMETERS, f"# Parameters\ngamma = {example.params['gamma']}"))
+    assert not chapter.changes(name) and chapter.changes(name, also=["gamma"])
+
+
+def test_the_table_of_values_follows_an_override(shown):
+    open_chapter(PAPER, after(PARAMETERS, "# Parameters\ngamma = 0.25")).table(*PAPER.examples)
+    assert shown[-1]["text/markdown"].count(r"$\gamma = 0.25$") == 1
+
+
+def test_a_reader_may_add_variables_to_the_parameters():
+    cell = PARAMETERS + "\nunused = 3\ngammas = [0.1, 0.2]\ngamma = gammas[0]"
+    assert open_chapter(PAPER, after(cell)).overrides == {"gamma": 0.1}
+
+
+def test_a_default_edited_by_hand_is_announced(shown):
+    settings = {"a": Setting("", default=1), "b": Setting("", default=None), "c": Setting("", default=None)}
+    assert open_chapter("primer", after('output_dir = "f"\na = 2\nb = 1\nc = None'), settings).overrides == {
+        "a": 2,
+        "b": 1,
+    }
+    assert "This run sets" in shown[0]["text/markdown"]
+
+
+def test_a_readers_matplotlibrc_does_not_change_a_figure(tmp_path):
+    versions = []
+    for theirs in ({}, {"font.family": "No Such Font", "text.usetex": True, "savefig.bbox": "tight"}):
+        plt.rcParams.update(theirs)
+        open_chapter(PAPER, after(PARAMETERS)).figure(plot(), "1", RUN, caption="A run.", alt="A curve.")
+        versions.append(read_folder(tmp_path / "figs"))
+    assert versions[0] == versions[1]
+
+
+@pytest.mark.parametrize("ends", [(0.21, 0.24), (0.2, 0.9), (0.5, 7), (1.0000001, 1.0000002)])
+def test_a_short_log_axis_has_numbers(ends):
+    figure, ax = panels(height=1.5)
+    plot_states(ax, pd.DataFrame({"I": ends}), log=True)
+    open_chapter(PAPER, after(PARAMETERS)).figure(figure, "1", RUN, caption="A run.", alt="A curve.")
+    low, high = ax.get_ylim()
+    assert len({x.get_text() for x in ax.get_yticklabels() if low <= x.get_position()[1] <= high} - {""}) >= 2
+
+
+def test_a_csv_with_greek_in_it_is_marked_for_excel(tmp_path):
+    open_chapter(PAPER, after(PARAMETERS)).figure(plot(), "1", {"Λ = 1": RUN}, caption="A run.", alt="A curve.")
+    assert (tmp_path / "figs/fig1.csv").read_bytes().startswith(b"\xef\xbb\xbfseries")
+    assert pd.read_csv(tmp_path / "figs/fig1.csv")["series"][0] == "Λ = 1"
+
+
+def test_the_tick_is_given_only_to_a_formula_that_agrees(shown):
+    x, a = sp.symbols("x a")
+    compare((x + a) ** 2, x**2 + 2 * a * x + a**2, "(1)")
+    compare((x + a) ** 2, x**2 + a**2, "(1)")
+    compare(sp.Poly(x - a, x), 2 - 2 * x / a, "(1)")
+    compare(sp.Poly(x - a, x), x + a, "(1)")
+    assert [output["text/markdown"][0] for output in shown] == ["✓", "✗", "✓", "✗"]
 
 
 def test_the_papers_own_run_has_no_notice_and_writes_nothing_yet(shown, tmp_path):

@@ -47,6 +47,26 @@ def test_a_full_disk_loses_nothing(tmp_path, monkeypatch):
     assert snapshot(tmp_path) == before
 
 
+@pytest.mark.parametrize("locked", ["b", "stale"])
+def test_a_file_that_windows_has_locked_leaves_all_as_it_was(tmp_path, monkeypatch, locked):
+    save({tmp_path: {"a": b"1", "b": b"1", "gone": b"1", "stale": b"1"}})
+    before = snapshot(tmp_path)
+
+    def refusing(act):
+        def attempt(*paths, **options):
+            if paths[-1].name == locked:
+                raise PermissionError(13, "Access is denied")
+            return act(*paths, **options)
+
+        return attempt
+
+    for name in ("replace", "unlink"):
+        monkeypatch.setattr(Path, name, refusing(getattr(Path, name)))
+    with pytest.raises(PermissionError, match=f"{locked}. If another program has it open"):
+        save({tmp_path: {"new": b"2", "a": b"2", "b": b"2"}}, prune=True)
+    assert snapshot(tmp_path) == before
+
+
 def test_ctrl_c_waits_until_every_file_is_in_place(tmp_path, monkeypatch):
     replace = Path.replace
     monkeypatch.setattr(Path, "replace", lambda *paths: (signal.raise_signal(signal.SIGINT), replace(*paths)))
