@@ -82,7 +82,7 @@ def _split(page: Page, cell: NotebookNode, results: list[NotebookNode]) -> Itera
     if {"remove-cell", "parameters"} & set(tags(cell)):
         return
     code = None
-    if "remove-input" not in tags(cell) and not _only_prose(cell.source):
+    if shows_code(cell):
         code = v4.new_code_cell(cell.source, metadata={"tags": [tag for tag in tags(cell) if tag == "hide-input"]})
         yield code
     for output in results:
@@ -117,14 +117,17 @@ def _as_markdown(page: Page, output: NotebookNode) -> str | None:
     return data["text/html"] if "prose" in marks else data.get("text/markdown")
 
 
-def _only_prose(source: str) -> bool:
+def shows_code(cell: NotebookNode) -> bool:
+    """A cell that only writes prose shows none."""
+
     def says(node: ast.stmt) -> bool:
         if isinstance(node, ast.If | ast.For):
             return all(map(says, node.body + node.orelse))
         call = node.value if isinstance(node, ast.Expr) else None
         return isinstance(call, ast.Call) and ast.unparse(call.func) in _PROSE_CALLS
 
+    hidden = {"parameters", "remove-cell", "remove-input"} & set(tags(cell))
     try:
-        return all(map(says, ast.parse(source).body))
+        return not (hidden or all(map(says, ast.parse(cell.source).body)))
     except SyntaxError:  # IPython's magics
-        return False
+        return not hidden
