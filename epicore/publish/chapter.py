@@ -18,8 +18,11 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from epicore.errors import InputError, unknown_name
+from epicore.model.flows import Flows
+from epicore.model.model import Model
 from epicore.papers.ledger import formula
 from epicore.papers.paper import Example, Paper, Setting
+from epicore.publish.diagram import compartments, in_words
 from epicore.publish.figures import Data, figure_files, file_stem
 from epicore.publish.maths import assignments, equation, tex
 from epicore.publish.outputs import check_folder, save
@@ -151,6 +154,13 @@ class Chapter:
         about = {"name": name, "stem": stem, "caption": caption, "alt": alt}
         display(picture, metadata={"image/png": size, "epicore": {"figure": about}}, raw=True)
         display({"text/markdown": caption}, metadata={"epicore": {"caption": stem}}, raw=True)
+
+    def diagram(
+        self, model: Flows | Model, name: str = "diagram", *, caption: str, labels: Mapping[str, str] | None = None
+    ) -> None:
+        """Save and display a model's compartment diagram. `labels={"S -> I": "G S"}` replaces labels, in mathtext."""
+        figure, table = compartments(model, labels)
+        self.figure(figure, name, table, caption=caption, alt=in_words(table), changes={})
 
     def ledger(self) -> None:
         """Check the paper's claims, always at its own values. Show them, and save them as ledger.json."""
