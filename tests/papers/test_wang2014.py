@@ -6,7 +6,7 @@ import pytest
 import sympy as sp
 
 import epicore as ec
-from epicore.papers.wang2014 import PAPER, Formulas, algebra, flows_text, starts, with_incidence
+from epicore.papers.wang2014 import PAPER, Formulas, flows_text, starts, with_incidence
 from epicore.papers.wang2014.cases import CASES
 from epicore.papers.wang2014.claims import example_claims
 from epicore.papers.wang2014.model import EXAMPLE_2, FAMILY, THEOREM_15
@@ -152,13 +152,9 @@ def test_the_bound_on_gamma_is_sharp_for_linear_G():
 
 
 def test_the_derived_threshold_follows_the_model():
-    other = with_incidence("x^3", "2*beta*x/(1 + x^2)")
-    assert (
-        sp.cancel(
-            algebra.reproduction_number(other) - sp.Symbol("Lambda") / sp.Symbol("mu") * 2 * Formulas.of(EXAMPLE_2).R0
-        )
-        == 0
-    )
+    R0 = ec.reproduction_number(with_incidence("x^3", "2*beta*x/(1 + x^2)"))
+    f = Formulas.of(EXAMPLE_2)
+    assert sp.cancel(R0 - 2 * f.size * f.R0) == 0
 
 
 def test_every_verdict(ledger):

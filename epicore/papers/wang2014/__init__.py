@@ -1,13 +1,12 @@
 """Wang, Teng and Zhang (2014): a backward Euler SIRS model with incidence F(S)G(I)."""
 
+from epicore.papers import claims_of, lazy
 from epicore.papers.paper import Paper
-from epicore.papers.wang2014 import algebra
-from epicore.papers.wang2014.claims import claims
 from epicore.papers.wang2014.formulas import Formulas
 from epicore.papers.wang2014.model import EXAMPLES, SETTINGS, SLIDERS, flows_text, starts, with_incidence
-from epicore.papers.wang2014.theorems import DESCENT
 
-__all__ = ["DESCENT", "PAPER", "Formulas", "algebra", "flows_text", "starts", "with_incidence"]
+__all__ = ["PAPER", "Formulas", "flows_text", "starts", "with_incidence"]
+__getattr__ = lazy(__name__, theorems=["DESCENT"])
 
 PAPER = Paper(
     key="wang2014",
@@ -15,6 +14,6 @@ PAPER = Paper(
     title="Global behaviors of a class of discrete SIRS epidemic models with nonlinear incidence rate",
     settings=SETTINGS,
     examples=EXAMPLES,
-    claims=claims,
+    claims=claims_of(__name__),
     sliders=SLIDERS,
 )

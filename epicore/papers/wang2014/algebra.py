@@ -1,7 +1,6 @@
 """What is derived here: by sympy from the text of a model, and a Lyapunov function that the paper lacks."""
 
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -49,18 +48,11 @@ def endemic_condition(model: Model) -> sp.Expr:
     return -change.xreplace({x: susceptible}) / I
 
 
-@cache
 def disease_free_jacobian(model: Model) -> sp.Matrix:
+    """`ec.jacobian` at E⁰."""
     rest = {"S": sp.Symbol("Lambda") / sp.Symbol("mu"), "I": 0, "R": 0}
     point = {moment[state]: value for moment in (NOW, NEXT) for state, value in rest.items()}
     return ec.jacobian(model).subs(point).applyfunc(sp.factor)
-
-
-def reproduction_number(model: Model) -> sp.Expr:
-    """The number by which β must be divided for the linearised step to leave I unchanged."""
-    beta = sp.Symbol("beta")
-    constant, linear = reversed(sp.Poly(sp.numer(sp.together(disease_free_jacobian(model)[1, 1] - 1)), beta).coeffs())
-    return sp.factor(-beta * linear / constant)
 
 
 def W(f: Formulas, state: State, star: State) -> Any:

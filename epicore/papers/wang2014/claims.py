@@ -128,7 +128,7 @@ def _threshold() -> Iterator[Claim]:
     each, d = [Formulas.of(model) for model in _MODELS], k + mu + alpha
     conditions = [algebra.endemic_condition(model) for model in _MODELS]
     yield formula("eq8", "(6)–(8)", "H(I), whose root is I*", [f.H(I) for f in each], conditions)
-    R0 = [algebra.reproduction_number(model) for model in _MODELS]
+    R0 = [ec.reproduction_number(model) for model in _MODELS]
     yield formula("eq3", "(3)", "R₀ = F(Λ/μ)G′(0)/(k + μ + α)", [f.R0 for f in each], R0)
     yield formula("eq67", "(67), (86)", "R₀ for βSI/(1 + λS)", Lambda * beta / ((mu + lambda_ * Lambda) * d), R0[0])
     yield formula("eq88", "(88)", "R₀ for Example 2", Lambda**2 * beta / (mu**2 * d), R0[1])

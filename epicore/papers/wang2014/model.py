@@ -38,7 +38,12 @@ _RATES = {"Lambda": 3, "alpha": 0.2, "beta": 0.8, "mu": 0.2, "gamma": 0.5, "k": 
 
 EXAMPLES = {
     "1": Example(
-        "Example 1: incidence saturated in S", EXAMPLE_1, _RATES | {"lambda": 1}, {"S": 12, "I": 1, "R": 0}, 250
+        "Example 1: incidence saturated in S",
+        EXAMPLE_1,
+        _RATES | {"lambda": 1},
+        {"S": 12, "I": 1, "R": 0},
+        250,
+        figure="1",
     ),
     "2": Example(
         "Example 2: incidence quadratic in S",
@@ -46,6 +51,7 @@ EXAMPLES = {
         {"Lambda": 4, "alpha": 1.2, "beta": 0.4, "mu": 1.3, "gamma": 0.45, "k": 1, "lambda": 1},
         {"S": 2, "I": 0.5, "R": 0.2},
         60,
+        figure="2",
     ),
     "theorem15": Example(
         "Theorem 15: incidence saturated in I (assumed values)",
