@@ -29,11 +29,12 @@ class _Textbook(LatexPrinter):
 
     def _print_Mul(self, expr: sp.Expr) -> str:
         factors = list(sp.Mul.make_args(expr))
-        # −(b − a) reads better as a − b.
+        # −(b − a) reads better as a − b, above the line or below it.
         if expr.could_extract_minus_sign() and len(factors) > 1:
             for k, factor in enumerate(factors):
-                if factor.is_Add and any(term.could_extract_minus_sign() for term in factor.args):
-                    factors[k] = -factor
+                base, power = factor.as_base_exp()
+                if base.is_Add and power in (1, -1) and any(term.could_extract_minus_sign() for term in base.args):
+                    factors[k] = (-base) ** power
                     return self._print(sp.Mul(-1, *factors))
         return super()._print_Mul(sp.Mul._from_args(sorted(factors, key=_rank)))
 

@@ -12,6 +12,8 @@ S, I, Lambda, beta, gamma, mu, n = sp.symbols("S I Lambda beta gamma mu n")
     [
         (-I * S * beta + Lambda - S * mu, r"\Lambda - \mu S - \beta S I"),
         (-beta * (mu - Lambda), r"\beta \left(\Lambda - \mu\right)"),
+        (-beta / (mu - Lambda), r"\frac{\beta}{\Lambda - \mu}"),
+        (-1 / (mu - Lambda), r"\frac{1}{\Lambda - \mu}"),
         (sp.IndexedBase("S")[1 + n], "{S}_{n + 1}"),
         (sp.Poly(beta * I * mu + gamma * I * beta - I**2 - 3, I), r"-I^{2} + \beta \left(\gamma + \mu\right) I -3"),
         (sp.Poly((gamma - mu) * I, I), r"\left(\gamma - \mu\right) I"),
