@@ -47,7 +47,8 @@ def test_every_example_agrees_at_its_own_and_at_moved_sliders(browser, tmp_path,
             commands = set()
             for shares in [[], [0] * count, [1] * count, *rng.random((3, count)).tolist()]:
                 shown = move(panel, name, dict(enumerate(shares)))
-                assert shares or shown["command"] == f"epicore run {key}"
+                figure = paper.examples[name].figure
+                assert shares or shown["command"] == f"epicore run {key}" + f" --figure {figure}" * bool(figure)
                 if shown["run"] == "null":
                     with pytest.raises(ec.InputError) as refusal:
                         examples_run_by(shown["command"], paper)

@@ -3,10 +3,11 @@
 import json
 import math
 
+import numpy as np
 import pytest
 
 from tests.browser.chromium import serve, visit
-from tests.browser.panels import MADE_UP, examples_run_by, move, ready, write_panels
+from tests.browser.panels import MADE_UP, SIRS, examples_run_by, move, ready, write_panels
 
 PAGE = f"{MADE_UP.key}.html"
 
@@ -88,6 +89,30 @@ def test_a_short_run_is_drawn_whole_on_either_scale(panel):
     panel.get_by_label("Log scale").check()
     assert panel.locator(".live-plot").evaluate("plot => plot.layout.yaxis.type") == "log"
     assert curves(panel)[2]["y"] == [None, *run[2][1:]]
+
+
+@pytest.mark.parametrize("shares", [{}, {"k": 0.1, "initial_S": 0.3}])
+def test_the_dashed_curves_follow_the_differential_equations(panel, shares):
+    example = examples_run_by(move(panel, "fine", shares)["command"], MADE_UP)["fine"]
+    drawn = {curve["name"]: curve for curve in curves(panel)}
+
+    def error(name):
+        exact = SIRS.solve(example.params, example.initial, drawn[name]["x"])[name[0]]  # h is 1
+        return np.abs(drawn[name]["y"] - exact).max()
+
+    for state in "SIR":
+        assert drawn[f"{state} at h/1000"]["x"][-1] == 30
+        assert error(f"{state} at h/1000") < min(1e-3 * example.initial["S"], error(state) / 300)  # first order
+    assert "step of h/1000" in panel.inner_text()
+    move(panel, "implicit")
+    assert "Dashed" not in panel.inner_text()
+
+
+def test_an_example_brings_its_unit_its_figure_and_typeset_symbols(panel):
+    assert move(panel, "fine", {"beta": 1})["command"] == "epicore run madeup2000 --figure 4.1 -p beta 2"
+    assert panel.locator(".ytitle").text_content() == "thousands"
+    symbols = panel.locator(".live-sliders :is(var, sub)").all_text_contents()
+    assert symbols == ["β", "", "k", "", "S", "0"]
 
 
 def test_a_missing_plotting_script_is_reported_and_the_threshold_remains(browser, folder):

@@ -11,7 +11,7 @@ from epicore.errors import InputError
 from epicore.papers.paper import Example, Paper, Setting
 from epicore.publish.build import build_book
 from epicore.publish.live import panel_files
-from epicore.publish.live.sliders import Sliders, stops
+from epicore.publish.live.sliders import Sliders, stops, symbol
 from epicore.publish.live.translate import translate
 from tests.publish.made_up import code, prose, write_book, write_notebook
 
@@ -36,6 +36,22 @@ def test_stops_are_short_decimals_from_end_to_end(low, high):
     assert values == sorted(set(values))
     assert 40 <= len(values) <= 160
     assert all(float(f"{value:.3g}") == value for value in values)
+
+
+def test_symbols():
+    names = ["alpha2", "Lambda", "lambda", "k1", "z_sup", "varphi", "initial_S", "initial_I2", "steps", "last_p"]
+    expected = ["α 2", "Λ ", "λ ", "k 1", "z sup", "φ ", "S 0", "I 2,0", "steps ", "last_p "]
+    assert [" ".join(symbol(name)) for name in names] == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "params"),
+    [("a*I[n]", {"a": 1}), ("h*I[n-1]", {"h": 1}), ("h*a*I[n]", {"h": 1, "a": ec.Periodic([1, 2])})],
+)
+def test_substeps_are_refused_where_a_smaller_step_would_be_another_model(text, params):
+    example = Example("One", ec.Model(f"I[n+1] = {text}"), params, {"I": 1}, 5, substeps=10)
+    with pytest.raises(InputError, match="has substeps"):
+        panel_files([paper([example])])
 
 
 def test_whole_stops_are_whole():
@@ -74,7 +90,9 @@ def test_a_panel_that_cannot_be_right_is_refused(sliders, beta, message):
 
 def test_the_files_are_the_same_each_time_and_plotly_comes_only_with_a_panel():
     files = panel_files([papers.load("wang2014")])
-    assert sorted(files) == [f"_static/live/{name}" for name in ("live.css", "plotly.min.js", "wang2014.js")]
+    names = ("live.css", "plotly.LICENSE.txt", "plotly.min.js", "wang2014.js")
+    assert sorted(files) == [f"_static/live/{name}" for name in names]
+    assert all(word in files["_static/live/plotly.LICENSE.txt"] for word in (b"Plotly", b"Permission is hereby"))
     assert b"plotly.js v" in files["_static/live/plotly.min.js"][:100]
     assert panel_files([papers.load("wang2014")]) == files
     assert panel_files([]) == {}

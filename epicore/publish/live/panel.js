@@ -7,11 +7,13 @@ const MARKUP = `
     <button type="button">Reset</button>
   </div>
   <div class="live-plot" role="img"></div>
+  <p class="live-dashed"></p>
   <p class="live-threshold" role="status"></p>
   <div class="live-sliders"></div>
   <p class="live-warning" role="alert"></p>
-  <p class="live-rerun">To rerun the chapter at this setting: <code class="live-command"></code></p>`;
-const SLIDER = `<span><code></code> <span></span></span><b aria-hidden="true"></b><input type="range" min="0">`;
+  <p class="live-rerun">To <span class="live-aim"></span> at this setting: <code class="live-command"></code></p>`;
+const DASHED = "Dashed: the same scheme at a step of h/#, which approximates the differential equations.";
+const SLIDER = `<span><var></var><sub></sub> <span></span></span><b aria-hidden="true"></b><input type="range" min="0">`;
 
 function brief(value) {
   const size = Math.abs(value);
@@ -19,9 +21,9 @@ function brief(value) {
   return text.replace(/(\.\d*?)0*(?=e|$)/, "$1").replace(/\.(?=e|$)/, "").replace("e+", "e").replace("Infinity", "∞");
 }
 
-function command(key, overrides) {
+function command(key, figure, overrides) {
   const option = ([name, value]) => ` -p ${name} ${Array.isArray(value) ? `"[${value}]"` : value}`;
-  return `epicore run ${key}${Object.entries(overrides).map(option).join("")}`;
+  return `epicore run ${key}${figure && ` --figure ${figure}`}${Object.entries(overrides).map(option).join("")}`;
 }
 
 function describe({ R0, multiplier, period, reason }) {
@@ -33,7 +35,8 @@ function describe({ R0, multiplier, period, reason }) {
 
 function compute(model, example) {
   const run = simulate(model.step, example.params, historyOf(model, example.initial), example.steps);
-  return { example, columns: run.columns, threshold: threshold(model, example), warnings: warnings(model, run) };
+  const fine = refined(model, example);
+  return { example, columns: run.columns, fine, threshold: threshold(model, example), warnings: warnings(model, run) };
 }
 
 function mount(paper) {
@@ -42,16 +45,16 @@ function mount(paper) {
   panel.innerHTML = MARKUP;
   panel.hidden = false;
   const [select, log, reset] = ["select", "[type=checkbox]", "button"].map((part) => panel.querySelector(part));
-  const [plot, status, sliders, warning, rerun] = ["plot", "threshold", "sliders", "warning", "command"].map((part) =>
-    panel.querySelector(`.live-${part}`),
-  );
+  const [plot, dashed, status, sliders, warning, aim, rerun] = "plot dashed threshold sliders warning aim command"
+    .split(" ").map((part) => panel.querySelector(`.live-${part}`));
   let controls = [], near = false;
 
   function choose() {
     controls = paper.examples[select.selectedIndex].sliders.map((slider) => {
       const label = Object.assign(document.createElement("label"), { innerHTML: SLIDER });
-      const [name, meaning, output, input] = label.querySelectorAll("span > *, b, input");
-      name.textContent = slider.name;
+      const [letter, index, meaning, output, input] = label.querySelectorAll("span > *, b, input");
+      [letter.textContent, index.textContent] = slider.symbol;
+      input.setAttribute("aria-label", `${slider.name} ${slider.meaning}`);
       meaning.textContent = slider.meaning;
       Object.assign(input, { name: slider.name, max: slider.stops.length - 1, value: slider.start, oninput: update });
       return { slider, label, input, output };
@@ -70,12 +73,14 @@ function mount(paper) {
       input.setAttribute("aria-valuetext", output.textContent);
       label.classList.toggle("live-moved", moved);
     }
-    rerun.textContent = command(paper.key, overrides);
-    if (!near) return;
     const example = overridden(paper.examples[select.selectedIndex], overrides);
+    aim.textContent = example.figure ? "remake the chapter's figure" : "rerun the chapter";
+    rerun.textContent = command(paper.key, example.figure, overrides);
+    if (!near) return;
     const result = refusals.length ? { example, warnings: refusals } : compute(paper.models[example.model], example);
     // Kept on the element, so that the numbers behind the drawing can be read.
     panel.result = result;
+    if (!refusals.length) dashed.textContent = result.fine ? DASHED.replace("#", result.fine.parts) : "";
     const [lead, rest] = result.threshold ? describe(result.threshold) : ["Outside the model's domain", "."];
     status.replaceChildren(Object.assign(document.createElement("strong"), { textContent: lead }), rest);
     if (warning.textContent !== result.warnings.join(" ")) warning.textContent = result.warnings.join(" ");
@@ -88,7 +93,7 @@ function mount(paper) {
     const end = ({ state, column }) => `${state} ends at ${brief(columns[column].at(-1))}`;
     const ends = columns ? example.curves.map(end) : [];
     plot.setAttribute("aria-label", `The run against the step: ${ends.join(", ") || "there is none"}.`);
-    panel.drawn = draw(plot, example, columns, log.checked);
+    panel.drawn = draw(plot, panel.result, log.checked);
   }
 
   select.append(...paper.examples.map(({ title, name }) => new Option(title, name)));

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from importlib.metadata import distribution
 from importlib.resources import files
 from typing import Any
 
@@ -40,6 +41,8 @@ def panel_files(papers: Iterable[Paper]) -> dict[str, bytes]:
     if made:
         made["live.css"] = (files(__package__) / "live.css").read_bytes()
         made["plotly.min.js"] = (files("plotly") / "package_data" / "plotly.min.js").read_bytes()
+        licence = next(path for path in distribution("plotly").files or () if path.name == "LICENSE.txt")
+        made["plotly.LICENSE.txt"] = licence.read_binary()
     return {f"{_FOLDER}/{name}": content for name, content in made.items()}
 
 
@@ -53,10 +56,12 @@ def _script(paper: Paper) -> str:
             raise InputError(f"example {name} of {paper.key} has a function as a parameter: no browser runs it.")
         if bound.varying.keys() - example.model.parameters:
             raise InputError(f"example {name} of {paper.key} has a lagged coefficient, which no slider would move.")
+        if example.substeps and ("h" not in bound.scalars or bound.varying or any(bound.system.lags.values())):
+            raise InputError(f"example {name} of {paper.key} has substeps, which need h, and no delay or Periodic.")
         if (key := (bound.system, tuple(bound.varying), example.infected)) not in models:
             models[key] = _model(*key)
-        about = {"name": name, "title": example.title, "model": list(models).index(key)}
-        examples.append(about | _values(example, bound) | {"sliders": sliders.of(example)})
+        about = {"name": name, "model": list(models).index(key), "sliders": sliders.of(example)}
+        examples.append(about | _values(example, bound))
     return "\n".join(
         [
             '(() => {\n"use strict";',
@@ -85,8 +90,8 @@ def _values(example: Example, bound: Bound) -> dict[str, Any]:
     params: dict[str, Any] = bound.scalars | {name: vector.tolist() for name, vector in bound.vectors.items()}
     params |= {name: series.values for name, series in bound.varying.items() if isinstance(series, Periodic)}
     initial = {state: past[::-1].tolist() for state, past in histories(bound.system, example.initial).items()}
-    run = {"params": params, "initial": initial, "steps": example.steps}
-    return run | {"transmission": example.transmission, "curves": list(_curves(example))}
+    kept = {name: getattr(example, name) for name in ("title", "steps", "transmission", "unit", "figure", "substeps")}
+    return kept | {"params": params, "initial": initial, "curves": list(_curves(example))}
 
 
 def _curves(example: Example) -> Iterator[dict[str, Any]]:

@@ -13,14 +13,17 @@ function loadPlotly(address) {
   );
 }
 
-function draw(element, example, columns, log) {
+function draw(element, { example, columns, fine }, log) {
   const drawable = (value) => (Math.abs(value) > LARGEST || (log && value <= 0) ? null : value);
-  const traces = (columns ? example.curves : []).map(({ state, column, colour, dash }) => {
-    const { x, y } = thin(columns[column], STRETCHES);
-    return { x, y: y.map(drawable), name: state, mode: "lines", line: { color: colour, dash, width: 2 } };
+  const curves = (run, parts) => example.curves.map(({ state, column, colour, dash }) => {
+    const { x, y } = thin(run[column], STRETCHES), own = parts === 1;
+    const line = own ? { color: colour, dash, width: 2 } : { color: colour, dash: "5px,4px", width: 1.5 };
+    const about = { name: own ? state : `${state} at h/${parts}`, legendgroup: state, showlegend: own };
+    return { x: x.map((step) => step / parts), y: y.map(drawable), mode: "lines", line, ...about };
   });
+  const traces = [...(columns ? curves(columns, 1) : []), ...(fine ? curves(fine.columns, fine.parts) : [])];
   const axis = (text) => ({ title: { text, standoff: 6 }, fixedrange: true, zeroline: false, ticklabelstandoff: 3 });
-  const yaxis = { ...axis(`population${log ? " (log scale)" : ""}`), exponentformat: "power", hoverformat: ".5~g" };
+  const yaxis = { ...axis(`${example.unit}${log ? " (log scale)" : ""}`), exponentformat: "power", hoverformat: ".5~g" };
   if (log) {
     const powers = traces.flatMap(({ y }) => y.filter(Boolean).map(Math.log10));
     const high = powers.length ? Math.max(...powers) : 0, low = Math.max(Math.min(high, ...powers), high - DECADES);
@@ -37,7 +40,7 @@ function draw(element, example, columns, log) {
     height: element.clientHeight,
     margin: { l: 76, r: 18, t: 30, b: 42, autoexpand: false },
     showlegend: true,
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", uirevision: example.name },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", uirevision: example.name },
     font: { family: getComputedStyle(element).fontFamily, size: 13 },
     hovermode: "x",
     dragmode: false,

@@ -1,11 +1,20 @@
 // One run of an example, and what a reader should be told about it.
 
+const MOST_SUBSTEPS = 500000; // in a run, so that a slider still moves freely
+
 // `history` holds each state's past, newest first. The columns end at the last step that is finite.
 function simulate(step, params, history, steps) {
   const out = history.map((past) => new Float64Array(steps + 1).fill(past[0], 0, 1));
   const reached = step(params, history, steps, out);
   const failed = reached < steps ? out.map((column) => column[reached + 1]) : null;
   return { columns: out.map((column) => column.subarray(0, reached + 1)), failed };
+}
+
+// The same scheme over the same time at a fraction of h, which stands for the differential equations.
+function refined(model, { params, initial, steps, substeps }) {
+  const parts = Math.min(substeps, Math.floor(MOST_SUBSTEPS / steps));
+  if (parts < 2) return null;
+  return { parts, ...simulate(model.step, { ...params, h: params.h / parts }, historyOf(model, initial), steps * parts) };
 }
 
 function historyOf(model, initial) {

@@ -1,6 +1,8 @@
 """The values at which each slider can stop, and which of them the paper's notebook would refuse."""
 
 import math
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from itertools import product
 from statistics import fmean
@@ -9,6 +11,7 @@ from typing import Any
 from epicore.errors import InputError
 from epicore.model.model import reading
 from epicore.model.parameters import Periodic
+from epicore.model.syntax import GREEK
 from epicore.papers.paper import Example, Paper
 from epicore.publish.settings import convert
 
@@ -27,6 +30,18 @@ def stops(low: float, high: float, whole: bool = False) -> list[float]:
         inner = [k * gap for k in range(math.ceil(low / gap), math.ceil(high / gap))]
     values = {round(value) if whole else _rounded(value) for value in [low, *inner, high]}
     return sorted(value for value in values if _rounded(low) <= value <= _rounded(high))
+
+
+def symbol(name: str) -> tuple[str, str]:
+    """A setting's letter and subscript: alpha2 is α and 2, and initial_S is S and 0. A word stays whole."""
+    parts = re.fullmatch(r"([A-Za-z]+)_?(\w*)", name.removeprefix("initial_"))
+    if not parts or (len(parts[1]) > 1 and parts[1] not in GREEK - {"ell"}):
+        return name, ""
+    letter, index = parts.groups()
+    if len(letter) > 1:
+        case = "CAPITAL" if letter.istitle() else "SMALL"
+        letter = unicodedata.lookup(f"GREEK {case} LETTER {letter.upper().removeprefix('VAR').replace('MB', 'M')}")
+    return letter, f"{index},0".lstrip(",") if name.startswith("initial_") else index
 
 
 def _rounded(value: float) -> float:
@@ -66,7 +81,7 @@ class Sliders:
             for position, value in enumerate(cycles or values)
             if values[position] != start and (refusal := self._refusal({name: value}))
         }
-        about = {"name": name, "meaning": setting.meaning, "start": values.index(start)}
+        about = {"name": name, "symbol": symbol(name), "meaning": setting.meaning, "start": values.index(start)}
         return about | {"stops": values, "cycles": cycles, "refusals": refusals}
 
     def _refusal(self, overrides: Mapping[str, Any]) -> str:
