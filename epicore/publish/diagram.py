@@ -1,6 +1,7 @@
 """A model's compartments as boxes, and its flows as arrows. Lengths are in inches, before scaling to the page."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from itertools import pairwise, product
 
 import numpy as np
@@ -23,8 +24,10 @@ from epicore.publish.style import WIDTH, colour
 _NAME, _RATE = 22, 16  # points
 _HALF, _STUB, _CLEAR = 0.3, 0.5, 0.05  # half a box, an arrow from or to the outside, and the room around things
 _OVER_A_BOX = 3.2  # between two columns, if a box of another row lies between them
-_MOST_ARROWS, _LEAST_SCALE, _MOST_HEIGHT = 40, 0.5, 3.2
+_MOST_STATES, _MOST_ARROWS, _LONGEST_LABEL, _LEAST_SCALE, _MOST_HEIGHT = 16, 40, 400, 0.5, 3.2
 _CROSSING, _OVERLAP = 20, 1000  # costs, against 1 for each step down the list of an arrow's routes
+_MATHTEXT = {r"\frac": r"\dfrac", r"\le ": r"\leq ", r"\ge ": r"\geq ", r"\begin{cases}": "(", r"\end{cases}": ")"}
+_MATHTEXT |= {"&": r"\ ", r"\\": ","}
 
 Places = dict[str, np.ndarray]
 Route = tuple[np.ndarray, np.ndarray]  # an arrow's corners; and boxes (centre, half size): its label, then its line
@@ -36,8 +39,10 @@ def compartments(model: Flows | Model, labels: Mapping[str, str] | None = None) 
     `labels={"S -> I": r"\beta S I", "-> S": "B"}` replaces labels, in mathtext. Raises `InputError` if the
     equations are not flows between compartments, or if they cannot be drawn legibly.
     """
+    if len(model.states) > _MOST_STATES:
+        raise InputError(f"a compartment diagram has at most {_MOST_STATES} boxes, not {len(model.states)}.")
     rates = arrows(model)
-    texts = {ends: latex(rate).replace(r"\frac", r"\dfrac") for ends, rate in rates.items()}
+    texts = {ends: _mathtext(latex(rate)) for ends, rate in rates.items()}
     known = {" -> ".join(ends).strip(): ends for ends in rates}
     for key, label in (labels or {}).items():
         if (arrow := " -> ".join(map(str.strip, key.split("->"))).strip()) not in known:
@@ -70,12 +75,19 @@ def in_words(table: pd.DataFrame) -> str:
     return f"A compartment diagram, with a box for each state and these arrows: {listed}."
 
 
+def _mathtext(maths: str) -> str:
+    """Matplotlib has no cases, and sets a plain fraction too small."""
+    for old, new in _MATHTEXT.items():
+        maths = maths.replace(old, new)
+    return maths
+
+
 def _half_size(maths: str, points: float) -> np.ndarray:
-    try:
-        size = text_to_path.get_text_width_height_descent(f"${maths}$", FontProperties(size=points), ismath=True)
-    except ValueError:
-        raise InputError(f"matplotlib cannot typeset the label {maths}. Give a simpler one, without $.") from None
-    return np.maximum(size[:2], (0, points)) / 144
+    with suppress(ValueError, RecursionError):
+        if len(maths) <= _LONGEST_LABEL:
+            size = text_to_path.get_text_width_height_descent(f"${maths}$", FontProperties(size=points), ismath=True)
+            return np.maximum(size[:2], (0, points)) / 144
+    raise InputError(f"matplotlib cannot typeset the label {maths:.80}. Give a simpler one, without $.")
 
 
 def _places(
@@ -171,15 +183,17 @@ def _draw(places: Places, routes: Mapping[Ends, Route], texts: Mapping[Ends, str
     scale = min(1.15, WIDTH / width, max(0.75, _MOST_HEIGHT / height))
     if scale < _LEAST_SCALE:
         raise InputError("the compartment diagram is too wide to read. Give long rates a name, or shorter labels.")
-    figure = Figure((WIDTH, scale * height), layout="none", facecolor="white")
+    figure = Figure((WIDTH, scale * height), facecolor="white")
+    figure.set_layout_engine("none")
     ax = figure.add_axes((0, 0, 1, 1))
     margin = (WIDTH / scale - width) / 2
     ax.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1], high[1]))
     ax.axis("off")
-    for state, place in places.items():
-        ax.add_patch(FancyBboxPatch(place - box, *(2 * box), "round,pad=0,rounding_size=0.1", color=colour(state)))
-        ax.text(*place, f"${latex_name(state)}$", size=scale * _NAME, color="white", ha="center", va="center")
+    for state, (x, y) in places.items():
+        corner, rounded = (x - box[0], y - box[1]), "round,pad=0,rounding_size=0.1"
+        ax.add_patch(FancyBboxPatch(corner, 2 * box[0], 2 * box[1], rounded, color=colour(state)))
+        ax.text(x, y, f"${latex_name(state)}$", size=scale * _NAME, color="white", ha="center", va="center")
     for ends, (line, taken) in routes.items():
         ax.add_patch(FancyArrowPatch(path=Path(line), arrowstyle="-|>", mutation_scale=16 * scale, color="0.2", lw=1.4))
-        ax.text(*taken[0, :2], f"${texts[ends]}$", size=scale * _RATE, ha="center", va="center")
+        ax.text(taken[0, 0], taken[0, 1], f"${texts[ends]}$", size=scale * _RATE, ha="center", va="center")
     return figure

@@ -55,6 +55,7 @@ def test_a_scheme_gives_back_its_flows(scheme, phi):
         (Model("S[n+1] = S[n]/(1 + b*I[n])\nI[n+1] = I[n] + b*S[n+1]*I[n]"), "S>I", "b*S*I"),
         (Model("S[n+1] = S[n] - b*S[n]*I[n-2]\nI[n+1] = I[n] + b*S[n]*I[n-2]"), "S>I", "b*I[n-2]*S"),
         (Flows("dS/dt = -b*S*I\ndI/dt = b*S*I"), "S>I", "b*S*I"),
+        (Flows("-> I : where(t >= 2, c, 0)"), ">I", "where(t >= 2, c, 0)"),
         (Flows("I -> : mu*I\nI -> : alpha*I"), "I>", "mu*I + alpha*I"),
     ],
 )
@@ -96,7 +97,7 @@ def test_nothing_overlaps_as_drawn(model):
         Model("H[n+1] = r*H[n]*exp(-a*P[n])\nP[n+1] = c*P[n]*H[n]"),
         Model("S[n] - S[n+1] = b*S[n]*I[n]\nI[n] - I[n+1] = -b*S[n]*I[n]"),
         Model("S[n+1] + I[n+1] = 1\nI[n+1] = b*S[n]*I[n]"),
-        Flows("\n".join(f"X{k} -> X{k + 1} : a*X{k}" for k in range(20))),
+        Flows("\n".join(f"X{k} -> X{k + 1} : a*X{k}" for k in range(14))),
         Flows("\n".join(f"X{j} -> X{k} : a*X{j}" for j in range(8) for k in range(8))),
     ],
 )

@@ -37,7 +37,7 @@ def written(tmp_path_factory):
 
 
 def test_the_command_leaves_the_notebook_the_figures_and_the_page(written):
-    figures = ("trajectories", "bifurcation", "elasticities", "schemes", "scheme-runs")
+    figures = ("compartments", "trajectories", "bifurcation", "elasticities", "schemes", "scheme-runs")
     expected = {f"figures/extra-{name}.{kind}" for name in figures for kind in ("png", "pdf", "csv")}
     found = {path.relative_to(written).as_posix() for path in written.rglob("[!.]*.*")}
     assert found == expected | {"report.html", "report.ipynb", "model.toml", "figures/printed.json"}

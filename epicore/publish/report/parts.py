@@ -9,7 +9,7 @@ import json
 import math
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import pandas as pd
@@ -68,8 +68,16 @@ class Report:
     def summary(self) -> None:
         say("\n".join(f"- [{name}](#{name.replace(' ', '-')}): {text}" for name, text in self.findings.items()))
 
+    def compartments(self) -> None:
+        """The compartment diagram, if the model has one."""
+        steps = "The arrows are the terms of the equations, without their indices n and n + 1 or a common step size."
+        with suppress(ec.InputError):
+            model = self.file.flows or self.file.model
+            self.chapter.diagram(model, "compartments", caption="The flows of the model." if self.file.flows else steps)
+
     def model(self) -> None:
         file = self.file
+        self.compartments()
         if file.flows:
             prose.typeset(file.flows._repr_latex_())
             phi = ", with the file's denominator function," if file.phi.strip() != "h" else ""
