@@ -69,7 +69,7 @@ def test_the_page_stands_alone_and_shows_the_files_text_as_text(written, tmp_pat
         assert ATTACK in "".join(page.locator("pre").all_text_contents()) and page.evaluate("window.hit") is None
         assert page.locator("mjx-container").count() == page.locator(".math").count() > 30
         assert page.locator("[data-mjx-error], .left-out").count() == 0
-        assert page.locator("img[alt]").count() == page.locator("img").count() == 5
+        assert page.locator("img[alt]").count() == page.locator("img").count() == 6
         assert page.locator("a").all_inner_texts() == list(PARTS)
         assert page.evaluate("[...document.links].every(link => document.getElementById(link.hash.slice(1)))")
         assert "1 reproduced, 0 differ" in page.inner_text("ul")
