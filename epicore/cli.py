@@ -15,7 +15,7 @@ from epicore import __version__
 from epicore.errors import InputError, SolverError
 from epicore.publish.processes import RunError
 
-_BOOK_MODULES = ("filelock", "ipykernel", "jupyter_book", "matplotlib", "papermill", "plotly")
+_BOOK_MODULES = ("filelock", "hatchling", "ipykernel", "jupyter_book", "matplotlib", "papermill", "plotly")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -55,7 +55,7 @@ def _require_book_tools() -> None:
     if missing := [name for name in _BOOK_MODULES if find_spec(name) is None]:
         raise RunError(
             f"this command needs the book tools, and cannot find {', '.join(missing)}. "
-            "Install epicore with its book extra: in a checkout, pip install '.[book]'."
+            "Add the book extra: pip install '.[book]' in the source folder, or put [book] after the wheel's file name."
         )
 
 
@@ -71,7 +71,7 @@ def _run(arguments: argparse.Namespace) -> str:
 
     if arguments.figure:
         return run_figures(arguments.notebook, arguments.figure, arguments.parameters, arguments.out)
-    return run_whole(arguments.notebook, arguments.parameters, arguments.out)
+    return run_whole(arguments.notebook, arguments.parameters, arguments.out, html=arguments.html)
 
 
 def _check(arguments: argparse.Namespace) -> str:
@@ -106,7 +106,9 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "-p", dest="parameters", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help="set a parameter"
     )
-    run.add_argument("--figure", action="append", metavar="NAME", help="remake only this figure, such as 8; repeatable")
+    part = run.add_mutually_exclusive_group()
+    part.add_argument("--figure", action="append", metavar="NAME", help="remake just this one, such as 8; repeatable")
+    part.add_argument("--html", action="store_true", help="also save the run as a page to read")
     # argparse would take the values -1e-3 and -1/3 for options.
     run._negative_number_matcher = re.compile(r"-\.?\d")
     check.add_argument("paper", nargs="?", metavar="PAPER", help="one paper, such as wang2014 (default: all)")

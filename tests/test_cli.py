@@ -7,10 +7,11 @@ import time
 from pathlib import Path
 
 import pytest
+from bs4 import BeautifulSoup
 
 from epicore import cli, papers
 from epicore.publish import runner
-from tests.publish.made_up import OPENING, PLOT, ROOT, code, snapshot, write_chapter, write_notebook
+from tests.publish.made_up import OPENING, PLOT, ROOT, code, prose, snapshot, write_chapter, write_notebook
 
 
 @pytest.fixture
@@ -101,6 +102,26 @@ def test_figures_are_remade_alone_and_an_undrawn_one_is_an_error(work, capsys):
     assert cli.main(["run", "wang2014", "--figure", "4", "--figure", "slow", "-p", "gamma", "1.5"]) == 2
     assert "draws no figure slow at these parameters" in capsys.readouterr().err
     assert snapshot(work) == after
+
+
+def test_a_whole_run_shows_progress_and_leaves_a_page(work, capsys):
+    write_notebook(
+        work.parent / "notebooks/wang2014.ipynb",
+        prose("## Overview\n\n## Decay\n\nSee [the word](../book/glossary.md#decay) for $x^2$."),
+        code(OPENING, "setup"),
+        code(PLOT, "figure:4.1", "figure:never"),
+        prose("## The end\n\n### Ledger"),
+        code("chapter.ledger()"),
+    )
+    assert cli.main(["run", "wang2014", "--html"]) == 0
+    printed = capsys.readouterr()
+    assert printed.err.splitlines() == ["wang2014 [1/2] Decay", "wang2014 [2/2] The end"]
+    assert "draws no figure never" in printed.out
+    page = BeautifulSoup((work / "_build/notebooks/wang2014.html").read_bytes(), "html.parser")
+    assert [heading.text for heading in page.select("h1")] == ["A made-up paper"]
+    assert r"See the word for \(x^2\)." in page.main.text
+    assert "3 claims" in page.main.text
+    assert [tag["src"][:15] for tag in page.select("[src], [href]")] == ["data:image/png;"]
 
 
 def test_ctrl_c_stops_the_kernel_and_prints_one_line(work):

@@ -3,7 +3,6 @@
 import hashlib
 import io
 import json
-import sys
 import time
 import zipfile
 from importlib.metadata import distributions
@@ -11,21 +10,15 @@ from pathlib import Path
 
 import nbformat
 
+from epicore.publish.ledgers import RECOMPUTE, code_digest
 from epicore.publish.outputs import save
 from epicore.publish.processes import RunError, in_parallel
-from epicore.publish.runner import PACKAGE, Run, code_cells, read_notebook, run_notebook, tags
+from epicore.publish.runner import Run, code_cells, read_notebook, run_notebook, tags
 
 
 def fingerprint() -> str:
     """A digest of everything outside a notebook that its results depend on."""
-    digest = hashlib.sha256(
-        repr((sys.version, sorted({(d.name, d.version) for d in distributions()}, key=str))).encode()
-    )
-    for path in sorted(PACKAGE.rglob("*")):
-        name = path.relative_to(PACKAGE)
-        if path.is_file() and not {"__pycache__", "_sources"} & set(name.parts):
-            digest.update(name.as_posix().encode() + hashlib.sha256(path.read_bytes()).digest())
-    return digest.hexdigest()
+    return code_digest(sorted({(d.name, d.version) for d in distributions()}, key=str))
 
 
 def run_all(paths: dict[str, Path], folder: Path) -> dict[str, Run]:
@@ -46,7 +39,7 @@ def run_all(paths: dict[str, Path], folder: Path) -> dict[str, Run]:
     def execute(name: str) -> None:
         print(f"{name}: running\n", end="", flush=True)
         start = time.monotonic()
-        run = run_notebook(paths[name], {})
+        run = run_notebook(paths[name], {}, environment={RECOMPUTE: "1"})
         if run.warnings:
             raise RunError(f"{name} gave a warning, which the book does not allow:\n{run.warnings}")
         save({folder / name: {"run.zip": _packed(keys[name], run)}})

@@ -24,6 +24,7 @@ from epicore.papers.ledger import formula
 from epicore.papers.paper import Example, Paper, Setting
 from epicore.publish.diagram import compartments, in_words
 from epicore.publish.figures import Data, figure_files, file_stem
+from epicore.publish.ledgers import page_records
 from epicore.publish.maths import assignments, equation, tex
 from epicore.publish.outputs import check_folder, save
 from epicore.publish.settings import assigned, convert, variable
@@ -166,7 +167,7 @@ class Chapter:
         """Check the paper's claims, always at its own values. Show them, and save them as ledger.json."""
         if self.paper is None:
             raise InputError(f"{self.key} has no paper, and so no ledger.")
-        records = [claim.for_page(self.key) for claim in self.paper.claims({})]
+        records = page_records(self.paper)
         save({self.output_dir: {"ledger.json": json.dumps(records, indent=1, ensure_ascii=False).encode()}})
         if self.overrides:
             say("The ledger is computed at the paper's own values, whatever this run changed.")

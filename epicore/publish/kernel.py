@@ -1,54 +1,77 @@
-"""The process that drives one notebook through papermill: `python -m epicore.publish.kernel FOLDER`.
+"""papermill, with a kernel of this interpreter that does not outlive the run."""
 
-FOLDER holds in.ipynb and job.json, and receives out.ipynb.
-"""
-
-import json
+import logging
 import os
-import signal
 import sys
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from traitlets.config import Config
 
+from epicore.publish.processes import RunError, cancellation, child_environment
 
-class ThisPython(AsyncKernelManager):
-    """Starts this interpreter, whichever one Jupyter's own "python3" kernel points to."""
+# Nobody debugs here, and the debugger is slow to import. Imports and sympy make many objects and little garbage.
+_LAUNCH = (
+    "import gc, sys; gc.set_threshold(100_000); sys.modules['debugpy'] = None; "
+    "from ipykernel.kernelapp import launch_new_instance; launch_new_instance()"
+)
 
-    @property
-    def kernel_spec(self) -> KernelSpec:
-        command = [sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        return KernelSpec(argv=command, language="python")
+logging.getLogger("papermill").addHandler(logging.NullHandler())
 
 
-def execute(folder: Path) -> None:
-    os.chdir(folder)  # papermill would read braces in a full path as a template.
-    job = json.loads(Path("job.json").read_bytes())
+def execute(
+    folder: Path,
+    parameters: Mapping[str, Any],
+    cwd: Path,
+    environment: Mapping[str, str],
+    on_cell: Callable[[Any], None],
+) -> None:
+    """Turn in.ipynb into out.ipynb, in the scratch `folder`. For a thread of `in_parallel`, which can cancel it."""
+    cancelled = cancellation()
+
+    class ThisPython(AsyncKernelManager):
+        """Starts this interpreter, whichever one Jupyter's own "python3" kernel points to."""
+
+        @property
+        def kernel_spec(self) -> KernelSpec:
+            return KernelSpec(argv=[sys.executable, "-P", "-c", _LAUNCH, "-f", "{connection_file}"], language="python")
+
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+            # A reader's IPython start-up files must not change the results, nor a slow machine leave progress bars.
+            variables = child_environment(IPYTHONDIR=str(folder), TQDM_DISABLE="1", **environment)
+            with (folder / "log").open("wb") as log:
+                await super().start_kernel(**options, cwd=str(cwd), env=variables, stdout=log, stderr=log)
+
+        async def is_alive(self) -> bool:  # type: ignore[override]
+            """papermill asks once a second."""
+            if cancelled.is_set() and self.provisioner and self.has_kernel:
+                await self.provisioner.kill()
+            return await super().is_alive()
+
     config = Config()
     # Kernels that start together can race for a TCP port. A socket file cannot, but its path must be short.
     if os.name == "posix" and len(bytes(folder)) < 90:
         config.KernelManager.update(transport="ipc", ip=str(folder / "socket"))
-    with suppress(papermill.PapermillExecutionError):  # The error is in out.ipynb.
-        papermill.execute_notebook(
-            "in.ipynb",
-            "out.ipynb",
-            job["parameters"],
-            cwd=job["cwd"],
-            progress_bar=False,
-            request_save_on_cell_execute=False,
-            start_timeout=300,
-            kernel_manager_class=ThisPython,
-            shutdown_kernel="immediate",
-            config=config,
-        )
-
-
-if __name__ == "__main__":
-    # The parent alone answers Ctrl-C. It then sends SIGTERM, and leaving by an exception stops the kernel.
-    signal.signal(signal.SIGINT, lambda *_: None)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-    execute(Path(sys.argv[1]))
+    place = str(folder).replace("{", "{{").replace("}", "}}")  # papermill reads a path as a template.
+    try:
+        with suppress(papermill.PapermillExecutionError):  # The error is in out.ipynb.
+            papermill.execute_notebook(
+                f"{place}/in.ipynb",
+                f"{place}/out.ipynb",
+                parameters,
+                progress_bar=False,
+                request_save_on_cell_execute=False,
+                start_timeout=300,
+                kernel_manager_class=ThisPython,
+                shutdown_kernel="immediate",
+                on_cell_execute=lambda cell, **_: on_cell(cell),
+                config=config,
+            )
+    except RuntimeError as error:
+        said = (folder / "log").read_text(encoding="utf-8", errors="replace").strip().rpartition("\n")[2]
+        raise RunError(f"{error}. {said}".strip()) from None

@@ -19,9 +19,18 @@ class RunError(RuntimeError):
     """A notebook, a check or Sphinx failed. The message says which, and where."""
 
 
-def run_python(*arguments: str, **environment: str) -> subprocess.CompletedProcess[str]:
+def cancellation() -> threading.Event:
+    """What `in_parallel` sets when this thread's job should stop."""
+    return getattr(_thread, "cancelled", None) or threading.Event()
+
+
+def child_environment(**variables: str) -> dict[str, str]:
+    return {**os.environ, **_ONE_THREAD, "PYTHONIOENCODING": "utf-8", **variables}
+
+
+def run_python(*arguments: str) -> subprocess.CompletedProcess[str]:
     """Run this interpreter with `arguments`, and capture what it prints."""
-    cancelled = getattr(_thread, "cancelled", threading.Event())
+    cancelled = cancellation()
     command = [sys.executable, "-P", *arguments]
     with subprocess.Popen(
         command,
@@ -30,7 +39,7 @@ def run_python(*arguments: str, **environment: str) -> subprocess.CompletedProce
         stderr=subprocess.PIPE,
         encoding="utf-8",
         errors="replace",
-        env={**os.environ, **_ONE_THREAD, "PYTHONIOENCODING": "utf-8", **environment},
+        env=child_environment(),
     ) as process:
         try:
             while not cancelled.is_set():
@@ -52,6 +61,8 @@ def last_words(process: subprocess.CompletedProcess[str]) -> str:
 
 def in_parallel(job: Callable[[str], T], names: Iterable[str]) -> dict[str, T]:
     """`job` for each name, started in order, one to a core. The first failure, or Ctrl-C, cancels the rest."""
+    if hasattr(_thread, "cancelled"):  # A job's own jobs share its core, and are cancelled with it.
+        return {name: job(name) for name in names}
     cancelled = threading.Event()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     pool = ThreadPoolExecutor(cores, initializer=setattr, initargs=(_thread, "cancelled", cancelled))

@@ -2,8 +2,9 @@
 
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 import nbformat
 from nbformat import NotebookNode
@@ -11,23 +12,32 @@ from nbformat import NotebookNode
 from epicore.errors import InputError, unknown_name
 from epicore.publish import runner
 from epicore.publish.outputs import check_folder, save
-from epicore.publish.runner import Run, figure_names, parameters_cell, read_notebook, run_notebook
+from epicore.publish.portable import readable_page
+from epicore.publish.runner import Run, figure_names, is_needed, parameters_cell, read_notebook, run_notebook
 from epicore.publish.settings import assigned, variable
 
 Given = Iterable[tuple[str, str]]
 
 
-def run_whole(name: str, given: Given, out: Path) -> str:
-    """Save the executed notebook and all its figures. Returns a message that says where."""
+def run_whole(name: str, given: Given, out: Path, *, html: bool = False) -> str:
+    """Save the executed notebook, all its figures and, with `html`, a page. Returns a message that says where."""
     path = _find(name)
-    parameters, folder = _parameters(name, read_notebook(path), given, out)
+    notebook = read_notebook(path)
+    parameters, folder = _parameters(name, notebook, given, out)
     executed = out / "notebooks" / f"{name}.ipynb"
     check_folder(executed.parent)
-    run = _run(path, parameters)
+    run = _run(path, parameters, on_cell=_progress(name, notebook))
+    lines = [f"The executed notebook is {executed}", f"Its figures are in {folder}"]
+    files = {executed.name: nbformat.writes(run.notebook).encode()}
+    if html:
+        files[f"{name}.html"] = readable_page(run.notebook).encode(errors="replace")
+        lines.append(f"The page to read is {executed.with_suffix('.html')}")
     folders = {folder.resolve(): dict(run.files)}
-    folders.setdefault(executed.parent.resolve(), {})[executed.name] = nbformat.writes(run.notebook).encode()
+    folders.setdefault(executed.parent.resolve(), {}).update(files)
     save(folders)
-    return f"The executed notebook is {executed}\nIts figures are in {folder}"
+    if missing := [figure for figure in figure_names(notebook) if figure not in run.stems]:
+        lines.append(f"{_undrawn(name, missing)} Any file of that name is from an earlier run.")
+    return "\n".join(lines)
 
 
 def run_figures(name: str, asked: Iterable[str], given: Given, out: Path) -> str:
@@ -36,11 +46,10 @@ def run_figures(name: str, asked: Iterable[str], given: Given, out: Path) -> str
     notebook = read_notebook(path)
     figures = list(dict.fromkeys(_figure(name, figure, figure_names(notebook)) for figure in asked))
     parameters, folder = _parameters(name, notebook, given, out)
-    run = _run(path, parameters, figures)
+    run = _run(path, parameters, figures=figures)
     if missing := [figure for figure in figures if figure not in run.stems]:
         raise InputError(
-            f"{name} draws no figure {', '.join(missing)} at these parameters. "
-            f"Nothing was saved, so whatever is in {folder} is from an earlier run."
+            f"{_undrawn(name, missing)} Nothing was saved, so whatever is in {folder} is from an earlier run."
         )
     stems = [run.stems[figure] for figure in figures]
     save({folder: {file: content for file, content in run.files.items() if Path(file).stem in stems}})
@@ -78,8 +87,29 @@ def _parameters(name: str, notebook: NotebookNode, given: Given, out: Path) -> t
     return parameters, folder
 
 
-def _run(path: Path, parameters: dict[str, str], figures: Sequence[str] = ()) -> Run:
-    run = run_notebook(path, parameters, Path.cwd(), figures)
+def _undrawn(name: str, figures: list[str]) -> str:
+    return f"{name} draws no figure {', '.join(figures)} at these parameters."
+
+
+def _progress(name: str, notebook: NotebookNode) -> Callable[[NotebookNode], None]:
+    """Names each section as its code starts. It is silent during the set-up, where a bad parameter is refused."""
+    openings, heading = {}, None
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            heading = [heading, *re.findall(r"(?m)^## (.+)", cell.source)][-1]
+        elif heading and not is_needed(cell, ()):
+            openings[cell.id], heading = heading, None
+
+    def report(cell: NotebookNode) -> None:
+        if cell.id in openings:
+            number = list(openings).index(cell.id) + 1
+            print(f"{name} [{number}/{len(openings)}] {openings[cell.id]}", file=sys.stderr, flush=True)
+
+    return report
+
+
+def _run(path: Path, parameters: dict[str, str], **options: Any) -> Run:
+    run = run_notebook(path, parameters, Path.cwd(), **options)
     if run.warnings:
         print(run.warnings, file=sys.stderr)
     return run

@@ -1,8 +1,7 @@
 """Running one notebook, in a scratch folder, so that a failed run leaves nothing behind."""
 
-import json
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,12 +10,11 @@ from typing import Any
 import nbformat
 from nbformat import NotebookNode
 
-import epicore
 from epicore.errors import InputError, SolverError
+from epicore.publish.kernel import execute
+from epicore.publish.ledgers import PACKAGE
 from epicore.publish.outputs import read_folder
-from epicore.publish.processes import RunError, last_words, run_python
-
-PACKAGE = Path(epicore.__file__).parent
+from epicore.publish.processes import RunError, in_parallel
 
 
 @dataclass(frozen=True)
@@ -78,9 +76,15 @@ def is_needed(cell: NotebookNode, figures: Iterable[str]) -> bool:
 
 
 def run_notebook(
-    path: Path, parameters: Mapping[str, Any], cwd: Path | None = None, figures: Collection[str] = ()
+    path: Path,
+    parameters: Mapping[str, Any],
+    cwd: Path | None = None,
+    *,
+    figures: Collection[str] = (),
+    environment: Mapping[str, str] | None = None,
+    on_cell: Callable[[NotebookNode], None] = lambda _: None,
 ) -> Run:
-    """Execute a notebook through papermill, in `cwd` or else an empty folder. The parameters must suit JSON.
+    """Execute a notebook through papermill, in `cwd` or else an empty folder. `on_cell` hears each code cell start.
 
     With `figures`, only the cells that they need are run.
     Nothing is saved: the notebook writes to a scratch `output_dir`, whose files are returned.
@@ -93,14 +97,12 @@ def run_notebook(
         folder = Path(scratch)
         empty = folder / "work"
         empty.mkdir()
-        output_dir = str(empty / "figures") if cwd else "figures"
-        job = {"parameters": {**parameters, "output_dir": output_dir}, "cwd": str((cwd or empty).absolute())}
-        (folder / "job.json").write_text(json.dumps(job))
+        values = {**parameters, "output_dir": str(empty / "figures") if cwd else "figures"}
         nbformat.write(notebook, folder / "in.ipynb")
-        # A reader's IPython start-up files must not change the results, nor a slow machine leave progress bars.
-        process = run_python("-m", "epicore.publish.kernel", scratch, IPYTHONDIR=scratch, TQDM_DISABLE="1")
-        if process.returncode:
-            raise RunError(f"{path.stem} stopped: {last_words(process)}")
+        try:
+            in_parallel(lambda _: execute(folder, values, cwd or empty, environment or {}, on_cell), [path.stem])
+        except RunError as error:
+            raise RunError(f"{path.stem} stopped: {error}") from None
         run = Run(read_notebook(folder / "out.ipynb"), read_folder(empty / "figures"))
     _check_finished(path.stem, run.notebook)
     # Run again by hand, the notebook should write where its files are meant to go.

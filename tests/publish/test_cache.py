@@ -1,6 +1,6 @@
 from types import SimpleNamespace
 
-from epicore.publish import cache
+from epicore.publish import cache, ledgers
 from tests.publish.made_up import code, prose, write_notebook
 
 
@@ -8,11 +8,11 @@ def test_only_a_change_that_could_matter_reruns_a_notebook(tmp_path, monkeypatch
     package = tmp_path / "package"
     (package / "__pycache__").mkdir(parents=True)
     path = write_notebook(tmp_path / "a.ipynb", code("1"))
-    monkeypatch.setattr(cache, "PACKAGE", package)
+    monkeypatch.setattr(ledgers, "PACKAGE", package)
     monkeypatch.setattr(cache, "distributions", list)
     first = cache.run_all({"a": path}, tmp_path / "cache")["a"]
     calls = []
-    monkeypatch.setattr(cache, "run_notebook", lambda *_: calls.append(1) or first)
+    monkeypatch.setattr(cache, "run_notebook", lambda *_, **__: calls.append(1) or first)
 
     def reruns():
         calls.clear()
