@@ -12,12 +12,14 @@ from sphinx_external_toc.parsing import parse_toc_yaml
 from epicore import papers
 from epicore.errors import InputError
 from epicore.publish.cache import run_all
+from epicore.publish.distribution import distribution_files
 from epicore.publish.generated import fill
 from epicore.publish.live import panel_files
 from epicore.publish.outputs import check_folder, read_folder, save
 from epicore.publish.pages import Page, rewrite
+from epicore.publish.portable import download
 from epicore.publish.processes import RunError, last_words, run_python
-from epicore.publish.runner import read_notebook, tags
+from epicore.publish.runner import read_notebook, sources, tags
 
 _JUPYTER_BOOK = "from jupyter_book.cli.main import main; main()"
 
@@ -39,9 +41,9 @@ def build_book(root: Path, out: Path) -> Path:
                 stage = Path(scratch).resolve()
                 _stage(root, paths, pages, stage)
                 # Added last, since Jupyter Book would load every script in _static on every page.
-                site = _sphinx(stage) | panels
-            # A reader downloads the notebook as written, not as rewritten for the page.
-            site |= {f"_sources/{page.path}": (root / page.path).read_bytes() for page in pages}
+                site = _sphinx(stage) | panels | distribution_files(sources(), _contents(sources()))
+            for page in pages:  # A reader downloads the notebook as it ran, not as rewritten for the page.
+                site[f"_sources/{page.path}"] = nbformat.writes(download(page.source, page.run.notebook)).encode()
             save({out / "html": site} | {out / "figures" / page.name: page.run.files for page in pages}, prune=True)
     except Timeout:
         raise RunError(f"another build is writing to {out}. Wait for it, or choose another folder.") from None

@@ -11,6 +11,7 @@ from epicore.errors import InputError
 from epicore.publish import cache
 from epicore.publish.build import build_book
 from epicore.publish.processes import RunError
+from epicore.publish.runner import outputs, read_notebook
 from tests.publish.made_up import code, snapshot, write_book, write_chapter, write_notebook
 
 
@@ -64,9 +65,16 @@ def test_a_solution_is_executed_and_folded_in_order(book):
     assert "claims" not in solution.text
 
 
-def test_the_download_is_the_notebook_as_written(book):
-    link = article(book, "notebooks/wang2014").find("a", string="Download this notebook")
-    assert (book / "out/html/notebooks" / link["href"]).read_bytes() == (book / "notebooks/wang2014.ipynb").read_bytes()
+def test_the_download_is_the_notebook_with_its_outputs_and_a_note(book):
+    page = BeautifulSoup((book / "out/html/notebooks/wang2014.html").read_bytes(), "html.parser")
+    links = [page.find("a", string="Download this notebook"), page.select_one("a.btn-download-source-button")]
+    (path,) = {(book / "out/html/notebooks" / link["href"]).resolve() for link in links}
+    note, *cells = (notebook := read_notebook(path)).cells
+    assert (book / "out/html/downloads" / re.search(r'pip install "(.+)\[lab\]"', note.source)[1]).is_file()
+    assert [cell.source for cell in cells] == [c.source for c in read_notebook(book / "notebooks/wang2014.ipynb").cells]
+    shown = [output.get("data", {}) for output in outputs(notebook)]
+    assert {"text/markdown": "The rate is 0.5, in the figure."} in shown
+    assert any("image/png" in data for data in shown)
 
 
 def test_generated_pages_follow_the_run(book):
