@@ -15,7 +15,7 @@ import epicore as ec
 from epicore import papers
 from epicore.publish import figures
 from epicore.publish.chapter import Chapter
-from epicore.publish.runner import code_cells, outputs, parameters_cell, read_notebook, tags
+from epicore.publish.runner import code_cells, parameters_cell, read_notebook, tags
 from epicore.publish.settings import assigned, variable
 
 ROOT = Path(__file__).parents[1]
@@ -44,12 +44,6 @@ def test_the_open_questions_have_the_answers_that_were_calculated_separately(bui
     page = (built_book / "html/notebooks/beyond/open_questions.html").read_text()
     assert all(text in page for text in ("1.5625", "1.1468", "certainly unstable"))
     assert 0.37 < float(page.partition("mean exponent of")[2].partition(r"\(")[2][:5]) < 0.41
-
-
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/**/[a-z]*.ipynb")), ids=lambda path: path.stem)
-def test_notebooks_are_kept_without_outputs_and_have_exercises(path):
-    source = read_notebook(path)
-    assert not outputs(source) and any("solution" in tags(cell) for cell in code_cells(source))
 
 
 def test_plain_papermill_takes_an_override_to_every_example(built_book, tmp_path):

@@ -38,6 +38,7 @@ __all__ = [
     "Setting",
     "compare",
     "escape",
+    "example_file",
     "open_chapter",
     "panels",
     "plot_states",
@@ -79,6 +80,13 @@ def compare(derived: Any, printed: Any, source: str) -> None:
         say(f"✓ This agrees with {source}.")
     else:
         say(f"✗ This differs from {source}, which is greater by ${tex(claim.maths[1])}$.")
+
+
+def example_file(name: str) -> str:
+    """The text of one of the book's model files, such as "seir.toml"."""
+    from epicore.publish.runner import sources
+
+    return (sources() / "book" / "examples" / name).read_text(encoding="utf-8")
 
 
 @dataclass(frozen=True)
@@ -172,6 +180,13 @@ class Chapter:
         if self.overrides:
             say("The ledger is computed at the paper's own values, whatever this run changed.")
         display({"text/html": ledger_html(records)}, metadata={"epicore": {"prose": True}}, raw=True)
+
+    def report(self, model_file: str | Path) -> Any:
+        """The parts of `epicore report`, for a model file at a Path, or for its text."""
+        from epicore.publish.report.document import read_text
+        from epicore.publish.report.parts import Report
+
+        return Report(self, read_text(model_file) if isinstance(model_file, Path) else model_file)
 
     def versions(self) -> None:
         """Say which versions of Python and of the numerical packages made this run."""

@@ -40,15 +40,15 @@ _KINDS = ("cumulative", "weeks", "line_list")
 
 # The parameters of the notebook that fits a reader's own counts.
 SETTINGS = {
-    "file": Setting("file of counts", "text"),
-    "population": Setting("size of the population", strict=True),
-    "gamma": Setting("recoveries per case and month", low=0.01, high=100),
-    "p": Setting("vaccinations per susceptible and month", high=1),
-    **{name: Setting("a date", "text") for name in ("start", "end", "until")},
-    **{name: Setting("an argument of read_cases", "text") for name in _READING},
+    "file": Setting("file of counts", "text", default=None),
+    "population": Setting("size of the population", strict=True, default=None),
+    "gamma": Setting("recoveries per case and month", low=0.01, high=100, default=0.957),
+    "p": Setting("vaccinations per susceptible and month", high=1, default=0.001),
+    **{name: Setting("a date", "text", default=None) for name in ("start", "end", "until")},
+    **{name: Setting("an argument of read_cases", "text", default=None) for name in _READING},
 }
 # A notebook must have every parameter of its settings, and a reader's copy may lack these.
-ALL_SETTINGS = SETTINGS | {name: Setting("an argument of read_cases", "text") for name in _KINDS}
+ALL_SETTINGS = SETTINGS | {name: Setting("an argument of read_cases", "text", default=None) for name in _KINDS}
 
 
 def months_per_step(cases: pd.Series) -> float:

@@ -25,7 +25,7 @@ from epicore.publish.report.formulas import reproduction, solved_step
 from epicore.publish.report.model_file import read_model
 from epicore.publish.report.plots import SCHEME_NAMES
 from epicore.publish.report.printed import claims, is_endemic
-from epicore.publish.report.schemes import TOLERANCE, Comparison
+from epicore.publish.report.schemes import TOLERANCE, Comparison, compare
 from epicore.publish.report.study import FAILURES, Diagram
 from epicore.publish.tables import ledger_html, totals
 
@@ -34,13 +34,17 @@ _MOST_EQUILIBRIA = 12
 
 
 class Report:
-    """The report on the text of one model file. `findings` holds a sentence of Markdown for each part so far."""
+    """The report on the text of one model file. `findings` holds a sentence of Markdown for each part so far.
+
+    A part that is not handed its result computes it.
+    """
 
     def __init__(self, chapter: Chapter, text: str) -> None:
         self.chapter = chapter
         self.text = text
         self.file = read_model(self.text)
         self.findings: dict[str, str] = {}
+        self.orbit_diagram: Diagram | None = None
         self._heading = ""
 
     @contextmanager
@@ -107,6 +111,9 @@ class Report:
             raise ec.InputError("it is too long to read.")
         say("Taken in order, these lines give the new values from the old.")
         show(rows)
+
+    def find_threshold(self) -> Any:
+        return study.threshold_of(self.file)
 
     def threshold(self, threshold: Any) -> None:
         R0, period = threshold.R0, threshold.period
@@ -190,7 +197,9 @@ class Report:
         say("A value is reproduced if ours gives it when rounded, or cut off, at its last digit.")
         display({"text/html": ledger_html(records)}, metadata={"epicore": {"prose": True}}, raw=True)
 
-    def trajectories(self, run: pd.DataFrame) -> None:
+    def trajectories(self, run: pd.DataFrame | None = None) -> None:
+        file = self.file
+        run = ec.simulate(file.model, file.params, file.initial, study.horizon(file)) if run is None else run
         length = f"{len(run) - 1:,} step{'s' * (len(run) != 2)}"
         stride = math.ceil((len(run) - 1) / _MOST_ROWS)
         caption = f"A run of {length} from the file's initial values."
@@ -209,7 +218,8 @@ class Report:
         last = ", ".join(f"${latex_name(state)} = {tex(value)}$" for state, value in run.iloc[-1].items())
         say(f"{sentence} The run ends at {last}.")
 
-    def bifurcation(self, diagram: Diagram) -> None:
+    def bifurcation(self, diagram: Diagram | None = None, **options: Any) -> None:
+        self.orbit_diagram = diagram = diagram or study.bifurcation(self.file, **options)
         name, observed = plots.varied(diagram), plots.total(diagram.observed)
         name = f"the {name}" if diagram.is_factor else name
         caption = (
@@ -242,7 +252,8 @@ class Report:
             say("These are bifurcations of equilibria. Those of cycles are not sought.")
         self._incomplete(diagram.gaps)
 
-    def elasticities(self, values: pd.Series) -> None:
+    def elasticities(self, values: pd.Series | None = None) -> None:
+        values = study.elasticities(self.file) if values is None else values
         values = values.sort_values(key=lambda column: -column.abs().round(6), kind="stable")
         if not (values.abs() > 0).any():
             raise ec.InputError("R₀ has no derivative in any parameter.")
@@ -271,7 +282,8 @@ class Report:
                 " parameter may break the period, or meet a kink in $R_0$."
             )
 
-    def schemes(self, comparison: Comparison) -> None:
+    def schemes(self, comparison: Comparison | None = None) -> None:
+        comparison = comparison or compare(self.file)
         own, table, has_R0 = self.file.params["h"], comparison.table, math.isfinite(comparison.R0)
         say(
             f"Each scheme runs to time ${tex(comparison.exact.index[-1])}$, at step sizes from "
