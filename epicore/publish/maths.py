@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from fractions import Fraction
 from numbers import Real
 from typing import Any
 
@@ -139,6 +140,9 @@ def assignments(values: Mapping[str, Any]) -> str:
             entries = [tex(entry) for entry in value]
             shown = entries if len(entries) <= 8 else [*entries[:3], r"\dots", entries[-1]]
             return f"({', '.join(shown)})"
-        return tex(value, 8)
+        if not isinstance(value, Real):
+            return r"\text{a function}" if callable(value) else tex(value)
+        ratio = Fraction(float(value)).limit_denominator(1000)
+        return str(ratio) if float(ratio) == value != float(f"{value:.8g}") else tex(value, 8)
 
     return ", ".join(f"${latex_name(name)} = {written(value)}$" for name, value in values.items())

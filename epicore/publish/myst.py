@@ -14,7 +14,12 @@ def as_myst(markdown: str, tags: Collection[str], page: str) -> str:
 
     def labelled(display: re.Match[str]) -> str:
         number = re.search(r"\\tag\{(.+?)\}", display[0])
-        return f"({label('eq', number[1])})=\n{display[0]}" if number else display[0]
+        if not number:
+            return display[0]
+        # The number stands outside the formula, which Sphinx wraps in an environment that takes no tag.
+        maths = re.sub(r"\n\s*\n", "\n", display[0].replace(number[0], ""))
+        opening = f'<div class="numbered"><span class="number">({number[1]})</span>'
+        return f"{opening}\n\n({label('eq', number[1])})=\n{maths}\n\n</div>\n"
 
     text = re.sub(r"(?ms)^\$\$.+?\$\$", labelled, markdown)
     linked = r"\]\(#(eq|theorem|lemma|corollary|proposition|assumption|definition)-([^()\s]+)\)"

@@ -8,7 +8,7 @@ def test_a_numbered_equation_and_its_link_share_a_label_that_no_other_page_has()
     text = as_myst(
         "$$\nx = 1\n$$\n\n$$\ny = 2 \\tag{4.5}\n$$\n\nBy [(4.5)](#eq-4.5), and [below](#equilibria).", [], "wang"
     )
-    assert text.startswith("$$\nx = 1\n$$\n\n(wang-eq-4-5)=\n$$\ny")
+    assert text.startswith("$$\nx = 1\n$$\n") and "(4.5)</span>\n\n(wang-eq-4-5)=\n$$\ny = 2 \n$$" in text
     assert text.endswith("By [(4.5)](#wang-eq-4-5), and [below](#equilibria).")
 
 
