@@ -17,12 +17,12 @@ def stack(typing_context: Any, size: Any) -> Any:
     """Doubles on the stack. LLVM knows that nothing aliases them, so it can vectorise or keep them in registers."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        memory = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), size.literal_value))
+        # numba would fill an ArrayType with zeros in one store, which LLVM compiles entry by entry.
+        memory = cgutils.alloca_once(builder, ir.DoubleType(), size=size.literal_value)
         memory.align = 64
         array = context.make_array(signature.return_type)(context, builder)
-        data = builder.bitcast(memory, array.data.type)
         length, width = (context.get_constant(types.intp, value) for value in (size.literal_value, 8))
-        context.populate_array(array, data=data, shape=[length], strides=[width], itemsize=width, meminfo=None)
+        context.populate_array(array, data=memory, shape=[length], strides=[width], itemsize=width, meminfo=None)
         return array._getvalue()
 
     return types.float64[::1](size), generate
