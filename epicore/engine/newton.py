@@ -17,6 +17,8 @@ import numpy as np
 
 RESTART, GIVE_UP = 40, 2000
 TINY = 1e-307
+SMALL_MOVE = 1e-9  # relative; the error after it is about its square
+SWAP = 1e3  # how much larger than the pivot an entry may be
 
 
 def work_size(k: int) -> int:
@@ -71,7 +73,7 @@ def advance(work: np.ndarray, k: int, non_negative: bool) -> bool:
     converged = work[damping] == 0
     for i in range(k):
         move = work[moves + i * (k + 1)]
-        converged = converged and abs(move) <= 1e-9 * abs(work[i] + move) + 2 * TINY
+        converged = converged and abs(move) <= SMALL_MOVE * abs(work[i] + move) + 2 * TINY
     for i in range(k):
         least = TINY if work[i] > 0 and not converged else 0.0
         work[i] += work[moves + i * (k + 1)]
@@ -120,7 +122,7 @@ def eliminate(work: np.ndarray, k: int, damping: float) -> None:
         best = j
         for i in range(j + 1, k):
             candidate, pivot = abs(work[a + i * width + j]), abs(work[a + best * width + j])
-            if candidate > 1e3 * pivot and (pivot == 0 or candidate / pivot > work[scales + i] / work[scales + best]):
+            if candidate > SWAP * pivot and (pivot == 0 or candidate / pivot > work[scales + i] / work[scales + best]):
                 best = i
         if best != j:
             work[scales + j], work[scales + best] = work[scales + best], work[scales + j]

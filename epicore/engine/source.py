@@ -12,6 +12,7 @@ from typing import Any
 
 import sympy as sp
 
+from epicore.engine import lockstep
 from epicore.engine.newton import work_size
 from epicore.engine.program import Assign, Loop, Program, Solve
 from epicore.engine.tangent import with_tangent
@@ -20,7 +21,7 @@ from epicore.model.system import SHORT_SUM, System
 
 SIGNATURE = "int64(float64[:, ::1], float64[::1], float64[::1], int64[:, ::1], int64, int64, float64[:, ::1])"
 STATISTICS = {"min": "min({0}, {1})", "max": "max({0}, {1})", "mean": "{0} + {1}"}
-_STACK = 8192  # doubles
+_STACK = 8192  # doubles; a larger tile stays on the heap
 _RESCALE_EVERY = 4  # steps; a perturbation may then change by a factor of 1e70 a step without overflowing
 
 # NaN must come through every switch: a comparison with it would otherwise just be false.
@@ -40,7 +41,7 @@ _TEMPLATES = {
     "Gamma": "math.gamma({0})",
     "step": "float(step)",
     "counter": "float(j)",
-    "unknown": "newton_work[{0}]",
+    "unknown": "x{0}_",
 } | {name: f"math.{name}({{0}})" for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "expm1", "log1p")}
 
 
@@ -129,17 +130,35 @@ class Source:
         filled = {k + i: residual for i, residual in enumerate(solve.residuals)}
         filled |= {2 * k + i * k + j: slope for (i, j), slope in solve.jacobian.items()}
         iteration = [
+            *(f"x{i}_ = newton_work[{i}]" for i in range(k)),
             *self._statements(solve.body),
             *_block(f"for k in range({2 * k}, {2 * k + k * k})", ["newton_work[k] = 0.0"]),
             *(f"newton_work[{place}] = {self._ref(value)}" for place, value in filled.items()),
             *_block(f"if not newton.advance{arguments}", ["break"]),
         ]
-        return [
+        careful = [
             *(f"newton_work[{i}] = {guess}" for i, guess in enumerate(solve.guesses)),
             f"newton.begin{arguments}",
             *_block("while True", iteration),
             *(f"{target} = newton_work[{i}]" for i, target in enumerate(solve.targets)),
         ]
+        if ("iterate", solve.targets[0]) not in self.rows:
+            return careful
+        found = [f"{target} = {self._cell(('iterate', target))}" for target in solve.targets]
+        return _block(f"if {self._cell(('status',))} == {lockstep.FOUND}", found) + _block("else", careful)
+
+    def _lockstep(self, body: list[Assign | Solve]) -> list[str]:
+        """Plain Newton for the first implicit block, in all lanes at once."""
+        for position, solve in enumerate(body if self.plan.lanes else []):
+            if isinstance(solve, Solve) and len(solve.targets) <= lockstep.LARGEST:
+                cells = [self._cell(("iterate", target)) for target in solve.targets]
+                lines = self._statements(body[:position]), self._statements(solve.body)
+                lane = lockstep.iteration(solve, *lines, cells, self._cell(("status",)), self._ref)
+                attempt = ["busy = 0", *self._each_lane(lane), *_block("if busy == 0", ["break"])]
+                return _block(f"for attempt in range({lockstep.ATTEMPTS})", attempt)
+            if isinstance(solve, Solve):
+                break
+        return []
 
     def _each_lane(self, lines: list[str]) -> list[str]:
         return _block(f"for i in range({self.lanes})", lines) if self.plan.lanes else lines
@@ -155,10 +174,12 @@ class Source:
         for line in program.body:
             once = isinstance(line, Assign) and line.timed and not self._differs_by_point(line)
             (shared if once else body).append(line)
-        before, lane, after = self._statements(shared), self._statements(body), []
+        before, after = self._statements(shared), []
         for k, loop in enumerate(program.totals):
             total = self._cell(("total", k))
             before += [*self._each_lane([f"{total} = 0.0"]), *self._loop(loop, f"{total} +=")]
+        before += self._lockstep(body)
+        lane = self._statements(body)
         for series, target in program.updates.items():
             depth, top = program.depths[series], self.rows[series] * self.lanes
             if depth <= SHORT_SUM:
@@ -239,7 +260,9 @@ class Source:
         ]
         if sizes := [work_size(len(line.targets)) for line in program.body if isinstance(line, Solve)]:
             header.append("newton = cache.newton()")
-            constants.append(f"newton_work = stack({max(sizes)})")
+            # It grows with the square of the states, so it lies at the tile's end and not on the stack.
+            self._reserve(("newton",), -(-max(sizes) // self.lanes))
+            tile.insert(0, f"newton_work = tiles[tile][{size}:]")
         run = [*constants, *_block("for tile in range(len(tiles))", tile)]
         if plan.lanes:
             run = ["mode = swap_subnormal_mode(FLUSH_SUBNORMALS)", *run, "swap_subnormal_mode(mode)"]
