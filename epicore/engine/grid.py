@@ -1,11 +1,12 @@
 """A sweep's grid, cut into tasks for threads or for any other executor."""
 
+import math
 from collections.abc import Generator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from dataclasses import dataclass
 from threading import Event
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,14 +19,30 @@ _TASK_NUMBERS = 2**19  # in the tiles of one task
 _TASK_OPERATIONS = 4 * 10**9
 
 
+class Part(NamedTuple):
+    """Points first to last - 1 of a grid. For each axis, the values that they take and how long each lasts."""
+
+    first: int
+    last: int
+    axes: dict[str, tuple[np.ndarray, int]]
+
+
+def part_of(grid: dict[str, np.ndarray], first: int, last: int) -> Part:
+    axes, lasting = {}, 1
+    for name, values in reversed(grid.items()):
+        start = first // lasting
+        taken = np.arange(start, min((last - 1) // lasting + 1, start + len(values)))
+        axes[name], lasting = (values[taken % len(values)], lasting), lasting * len(values)
+    return Part(first, last, axes)
+
+
 @dataclass(frozen=True)
 class Job:
-    """All that a worker needs to run any part of the grid."""
+    """What all the parts of a sweep have in common."""
 
     plan: Plan
     bound: Bound
     history: dict[str, np.ndarray]
-    grid: dict[str, np.ndarray]
     steps: int
     transient: int
     samples: int
@@ -41,14 +58,14 @@ class Job:
         extra = [f"{state}_{kind}" for state in self.history for kind in kinds]
         return [*self.history, *extra, *(["lyapunov"] if self.plan.lyapunov else []), "ok"]
 
-    def __call__(self, first: int, last: int, cancelled: Event | None = None) -> dict[str, np.ndarray]:
-        kernel = kernel_for(self.plan)
+    def __call__(self, part: Part, cancelled: Event | None = None) -> dict[str, np.ndarray]:
+        kernel, (first, last, axes) = kernel_for(self.plan), part
         rows, size = kernel.source.rows, last - first
         tiles = kernel.tiles(-(-size // LANES), self.history)
         # Spare lanes repeat the last point.
         points = np.minimum(first + np.arange(len(tiles) * LANES), last - 1).reshape(-1, 1, LANES)
-        for name, values in reversed(self.grid.items()):
-            points, index = np.divmod(points, len(values))
+        for name, (values, lasting) in axes.items():
+            index = (points // lasting - first // lasting) % len(values)
             row = rows[name if name in self.history else ("swept", name)]
             tiles[:, row : row + len(self.history.get(name, [0]))] = values[index]
         # Any direction will do that is not special. Its size is 1, as after each rescaling.
@@ -92,9 +109,9 @@ class Job:
         return {name: (result | {"ok": ok})[name] for name in self.outputs}
 
 
-def run_parts(job: Job, points: int, workers: int, executor: Executor | None) -> Generator[dict, None, None]:
+def run_parts(job: Job, grid: dict, workers: int, executor: Executor | None) -> Generator[dict, None, None]:
     """A few times a second, the parts of the grid that were finished, by the position of their first point."""
-    kernel = kernel_for(job.plan)
+    kernel, points = kernel_for(job.plan), math.prod(map(len, grid.values()))
     by_memory = _TASK_NUMBERS // (kernel.source.height + job.samples * len(job.history))
     size = min(by_memory, _TASK_OPERATIONS // (kernel.cost * max(job.steps, 1)), -(-points // (4 * workers)))
     size = LANES * max(1, -(-size // LANES))
@@ -109,7 +126,7 @@ def run_parts(job: Job, points: int, workers: int, executor: Executor | None) ->
         try:
             while True:
                 while len(running) < window and (first := next(starts, None)) is not None:
-                    running[pool.submit(job, first, min(first + size, points), *extra)] = first
+                    running[pool.submit(job, part_of(grid, first, min(first + size, points)), *extra)] = first
                 if not running:
                     return
                 done = wait(running, timeout=0.25, return_when=FIRST_COMPLETED).done

@@ -42,8 +42,8 @@ def sweep(
 ) -> xr.Dataset:
     """Run a model at every point of a grid, and keep a summary of each run.
 
-    Points run side by side in SIMD lanes, in double precision, and equal single runs to rounding. Numbers below
-    2.2e-308 count as zero. Memory does not grow with the number of steps.
+    Points run side by side in SIMD lanes, in double precision, and equal single runs to rounding. On x86
+    processors, numbers below 2.2e-308 count as zero. Memory does not grow with the number of steps.
 
     Args:
         model: The model.
@@ -90,7 +90,7 @@ def sweep(
     check_output(points * (len(history) * (1 + len(kept) + samples) + 1), "Take a coarser grid or fewer samples.")
 
     plan = plan_for(bound, swept=swept, lanes=LANES, statistics=kept, lyapunov=bool(lyapunov))
-    job = Job(plan, _tabulated(model, bound, swept, steps), history, grid, steps, transient, samples, stride)
+    job = Job(plan, _tabulated(model, bound, swept, steps), history, steps, transient, samples, stride)
     axes = [f"initial_{name}" if name in history else name for name in grid]
     if clash := {name for name in axes + job.outputs if (axes + job.outputs).count(name) > 1}:
         raise InputError(f"the result needs the name {clash.pop()!r} for itself. Rename it in the model.")
@@ -98,7 +98,7 @@ def sweep(
     results: dict[str, np.ndarray] = {}
     kernel_for(plan)  # Compiling is not progress.
     bar = tqdm(total=points, unit=" points", delay=2, miniters=0, leave=False, disable=not progress)
-    with bar, closing(run_parts(job, points, workers, executor)) as parts:
+    with bar, closing(run_parts(job, grid, workers, executor)) as parts:
         for finished in parts:
             for first, part in finished.items():
                 for name, values in part.items():

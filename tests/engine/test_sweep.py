@@ -1,8 +1,9 @@
 import os
+import pickle
 import signal
-import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 
 import numpy as np
 import pytest
@@ -10,7 +11,20 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import epicore as ec
-from tests.models import DELAYED, DELAYED_PARAMS, IMPLICIT, LOGISTIC, SIRS_PARAMS, START, printed, python
+from epicore.engine.kernel import NO_OUTPUT, kernel_for, plan_for
+from epicore.model.parameters import bind, histories
+from tests.models import (
+    DELAYED,
+    DELAYED_PARAMS,
+    IMPLICIT,
+    LOGISTIC,
+    SIRS_PARAMS,
+    START,
+    implicit_step,
+    printed,
+    python,
+    sirs,
+)
 
 GRID = {"beta": np.linspace(0.05, 0.9, 23), "I": [0.01, 2], "k1": np.linspace(0.1, 0.5, 7)}
 SEASONAL = DELAYED_PARAMS | {"Lambda": ec.Periodic([1, 1.2]), "gamma": lambda n: 1 / (n + 1)}
@@ -43,6 +57,80 @@ def test_threads_and_executors_change_nothing():
     xr.testing.assert_identical(alone, ec.sweep(DELAYED, SEASONAL, START, 60, GRID, threads=5))
     with ThreadPoolExecutor(3) as pool:
         xr.testing.assert_identical(alone, ec.sweep(DELAYED, SEASONAL, START, 60, GRID, executor=pool))
+
+
+@pytest.mark.parametrize("shape", [(100_000,), (3, 30_011), (30_011, 3), (7, 1, 131, 5)])
+def test_a_task_carries_only_its_own_points(shape):
+    sizes = []
+
+    class Weighing(ThreadPoolExecutor):
+        def submit(self, *task):
+            sizes.append(len(pickle.dumps(task)))
+            return super().submit(*task)
+
+    model = ec.Model("x[n+1] = a + 1e6*b + 1e9*c + 1e12*d")
+    over = {name: np.arange(size) for name, size in zip("abcd", shape, strict=False)}
+    with Weighing(2) as pool:
+        result = ec.sweep(model, dict.fromkeys("abcd", 0), {"x": 0}, 1, over, threads=16, executor=pool)
+    assert (result["x"].values == np.tensordot([1, 1e6, 1e9, 1e12][: len(shape)], np.indices(shape), 1)).all()
+    assert len(sizes) > 30 and max(sizes) < 4000 + 10 * result["x"].size / len(sizes)
+
+
+@pytest.mark.parametrize("incidence", ["beta*S*I", "beta*S*sqrt(I)"])
+def test_an_implicit_sweep_finds_the_bracketed_root_at_easy_and_hard_points(incidence):
+    over = {"beta": np.geomspace(0.01, 3, 5), "h": np.geomspace(1e-3, 1e3, 7), "S": [0.01, 15, 900]}
+    over |= {"I": [1e-200, 1e-6, 0.1, 50]}
+    result = ec.sweep(sirs(incidence).discretize("backward_euler"), SIRS_PARAMS, {"R": 1}, 1, over)
+    power = 0.5 if "sqrt" in incidence else 1
+    expected = [
+        implicit_step(SIRS_PARAMS | {"beta": beta, "h": h}, S, I, 1, lambda S, I: S * I**power)[1]
+        for beta, h, S, I in product(*over.values())
+    ]
+    assert_allclose(result["I"].values.ravel(), expected, rtol=1e-10)
+
+
+def test_lanes_leave_to_the_careful_solver_what_needs_care():
+    """A zero pivot, an infinite slope, a negative start, no root, and a second block that waits for the first."""
+    model = ec.Model("""
+        a*x[n+1]^2 + y[n+1] = x[n] + 2
+        sqrt(y[n+1]) + x[n+1] = y[n] + b
+        z[n+1] + z[n+1]^3 = x[n+1] + z[n]
+    """)
+    over = {"a": [0, 1e-9, 0.1, 1], "b": [-9, 2], "x": [-1, 0, 0.5], "y": [0, 1]}
+    with pytest.warns(RuntimeWarning):
+        result = ec.sweep(model, {}, {"z": 1}, 1, over)
+    found = np.stack([result[state].values.ravel() for state in model.states], 1)
+    for (a, b, x, y), row in zip(product(*over.values()), found, strict=True):
+        try:
+            assert_allclose(row, ec.simulate(model, {"a": a, "b": b}, {"x": x, "y": y, "z": 1}, 1).iloc[1], rtol=1e-12)
+        except ec.SolverError:
+            assert np.isnan(row).all()
+    assert result["ok"].sum() > 12
+
+
+def test_ordinary_implicit_steps_stay_in_simd_lanes():
+    bound = bind(IMPLICIT, SIRS_PARAMS | {"h": 0.1})
+    kernel = kernel_for(plan_for(bound, swept=("beta",), lanes=64))
+    tiles, rows = kernel.tiles(1, histories(bound.system, START)), kernel.source.rows
+    tiles[0, rows["swept", "beta"]] = np.linspace(0.01, 1, 64)
+    for arguments in kernel.stretches(bound, tiles, 0, 500):
+        kernel.run(*arguments, NO_OUTPUT)
+    assert (tiles[0, rows["I"]] > 0).all() and not tiles[0, rows["newton",] :].any()
+
+
+def test_the_largest_models_run_in_threads_with_small_stacks():
+    """Newton's workspace for 200 states is 631 kB. macOS gives a thread 512 kB, and musl 128 kB."""
+    script = r"""
+        import threading
+        import epicore as ec
+        ring = ec.Model("\n".join(f"x{k}[n+1] = x{(k + 1) % 200}[n+1]/2 + a" for k in range(200)))
+        delayed = ec.Model("x0[n+1] = a + x0[n-120]")  # its tile is about the largest that goes on the stack
+        for size in (512, 128):
+            threading.stack_size(size * 1024)
+            for model in (ring, delayed):
+                print(ec.sweep(model, {}, dict.fromkeys(model.states, 3), 1, {"a": [3]})["x0"].item())
+    """
+    assert_allclose(list(map(float, printed(python(script), 600).split())), [6] * 4)
 
 
 def test_failed_points_are_flagged_and_counted_once():
@@ -113,6 +201,7 @@ def test_refusals(options, message):
         ec.sweep(DELAYED, DELAYED_PARAMS, START, 10, **{"over": {"beta": [1]}} | options)
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="Windows cannot fork")
 def test_a_sweep_works_in_a_forked_pool_after_a_sweep():
     script = """
         import multiprocessing
@@ -129,28 +218,40 @@ def test_a_sweep_works_in_a_forked_pool_after_a_sweep():
     assert_allclose(list(map(float, printed(python(script)).split())), [0.6] * 3)
 
 
-@pytest.mark.parametrize(
-    "call", ["sweep(LOGISTIC, {}, {'x': 0.3}, STEPS, {'r': [4] * 999})", "simulate(*SLOW, STEPS // 10**4)"]
-)
+@pytest.mark.parametrize("call", ["sweep", "simulate"])
 def test_ctrl_c_stops_a_run_that_would_take_hours(call):
+    """The interrupt comes once the run is under way: in compiled code, or for a sweep when its progress bar shows."""
     process = python(f"""
-        import signal
+        import signal, sys, threading, time
+        from epicore.engine import kernel
         from tests.models import LOGISTIC, ec
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        SLOW = ec.Model("x[n+1] = cos(sum(x[n-j], j, 0, 9999))"), {{}}, {{"x": 1}}
-        for STEPS in (1, 10**12):
-            ec.{call}
-            print("warm", flush=True)
+        begun, stretches, write = threading.Event(), kernel.Kernel.stretches, sys.stderr.write
+
+        def watched(*arguments):
+            for stretch in stretches(*arguments):
+                yield stretch
+                begun.set()
+
+        def interrupt():
+            begun.wait()
+            time.sleep(0.05)
+            signal.raise_signal(signal.SIGINT)
+
+        threading.Thread(target=interrupt, daemon=True).start()
+        if "{call}" == "sweep":
+            sys.stderr.write = lambda text: (write(text), "points/s" in text and begun.set())[0]
+            ec.sweep(LOGISTIC, {{}}, {{"x": 0.3}}, 10**12, {{"r": [4] * 999}})
+        else:
+            kernel.Kernel.stretches = watched
+            ec.simulate(ec.Model("x[n+1] = cos(sum(sin(x[n-j]*x[n]), j, 0, 9999))"), {{}}, {{"x": 1}}, 10**8)
     """)
     try:
-        assert process.stdout.readline() == "warm\n"
-        time.sleep(3)
-        process.send_signal(signal.SIGINT)
-        errors = process.communicate(timeout=20)[1]
+        errors = process.communicate(timeout=240)[1]
     finally:
         process.kill()
     assert errors.strip().endswith("KeyboardInterrupt")
-    assert ("points/s" in errors) == call.startswith("sweep")
+    assert ("points/s" in errors) == (call == "sweep")
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -166,7 +267,7 @@ def test_on_dask_with_a_worker_lost_midway():
         def kill_once(_):
             if not killed:
                 killed.append(victim)
-                os.kill(victim, signal.SIGKILL)
+                os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
 
         def watched(*args):
             future = submit(*args)
