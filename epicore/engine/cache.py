@@ -37,7 +37,7 @@ def source_of(name: str) -> str:
 def _stamp() -> str:
     """What compiled code depends on besides its own source."""
     files = [source_of(name) for name in ("cache", "native", "newton")]
-    return repr([*files, numba.__version__, CONFIG.BOUNDSCHECK])
+    return repr([*files, numba.__version__, CONFIG.BOUNDSCHECK, int(CONFIG.OPT)])
 
 
 @cache
@@ -48,9 +48,31 @@ def _folder() -> Path:
         for place in (folder, folder / "__pycache__"):
             tempfile.TemporaryFile(dir=place).close()
     except OSError:
-        folder = Path(tempfile.mkdtemp(prefix="epicore-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        return _scratch()
     return folder
+
+
+@cache
+def _scratch() -> Path:
+    folder = Path(tempfile.mkdtemp(prefix="epicore-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def _write(path: Path, content: bytes) -> None:
+    if path.is_file() and path.read_bytes() == content:
+        return
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_suffix(f".{os.getpid()}.tmp")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    except PermissionError:
+        # Windows cannot replace a file that is open. Whoever has it open may have just written the same.
+        if path.read_bytes() != content:
+            raise
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def load(source: str, signatures: Mapping[str, str]) -> ModuleType:
@@ -60,11 +82,11 @@ def load(source: str, signatures: Mapping[str, str]) -> ModuleType:
         if name in sys.modules:
             return sys.modules[name]
         path = _folder() / f"{name}.py"
-        if not path.is_file() or path.read_bytes() != source.encode():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft = path.with_suffix(f".{os.getpid()}.tmp")
-            draft.write_bytes(source.encode())
-            draft.replace(path)
+        try:
+            _write(path, source.encode())
+        except OSError:
+            path = _scratch() / path.name
+            _write(path, source.encode())
         # numba finds a cached function's globals through sys.modules.
         module = sys.modules[name] = ModuleType(name)
         try:

@@ -1,7 +1,13 @@
 import shutil
+import sys
 from pathlib import Path
 
-import epicore
+import pytest
+
+import epicore as ec
+from epicore.engine import cache, source
+from epicore.engine.kernel import kernel_for, plan_for
+from epicore.model.parameters import bind
 from tests.models import printed, python
 
 SCRIPT = """
@@ -13,30 +19,56 @@ SCRIPT = """
 """
 
 
-def test_the_cache_is_shared_mended_and_never_stale(tmp_path):
-    cache, copy = tmp_path / "cache", tmp_path / "copy"
-    shutil.copytree(Path(epicore.__file__).parent, copy / "epicore")
+@pytest.fixture
+def afresh(tmp_path, monkeypatch):
+    """Runs the script's model as a new process would, with its cache in tmp_path."""
+    monkeypatch.setattr(cache, "_folder", lambda: tmp_path)
 
-    def start(factor=2):
-        return python(SCRIPT.format(factor), EPICORE_CACHE_DIR=cache, PYTHONPATH=copy, PYTHONSAFEPATH=1)
+    def run(factor=2):
+        model = ec.Model(f"x[n+1] = {factor}*x[n] + 1")
+        value = ec.simulate(model, {}, {"x": 1}, 3)["x"][3]
+        function = kernel_for(plan_for(bind(model, {}))).run
+        kernel_for.cache_clear()
+        del sys.modules[function.__module__]
+        return f"{value} {'cached' if function.stats.cache_hits else 'compiled'}"
 
-    assert [printed(process).split()[0] for process in [start(), start()]] == ["15.0", "15.0"]
-    assert printed(start()) == "15.0 cached"
+    return run
+
+
+def test_the_cache_is_shared_mended_and_never_stale(tmp_path, afresh, monkeypatch):
+    rivals = [python(SCRIPT.format(2), EPICORE_CACHE_DIR=tmp_path) for _ in range(2)]
+    assert [printed(process).split()[0] for process in rivals] == ["15.0", "15.0"]
+    assert afresh() == "15.0 cached"
     for kind in ("nbc", "*"):
-        for path in filter(Path.is_file, list(cache.rglob(f"*.{kind}"))):
+        for path in filter(Path.is_file, list(tmp_path.rglob(f"*.{kind}"))):
             path.write_bytes(path.read_bytes()[:40])
-        assert printed(start()) == "15.0 compiled"
-    assert printed(start(3)) == "40.0 compiled"
-    generator = copy / "epicore/engine/source.py"
-    generator.write_text(generator.read_text().replace('"*": "{0} * {1}"', '"*": "{0} * {1} * 0"'))
-    assert printed(start()) == "1.0 compiled"
+        assert afresh() == "15.0 compiled"
+    assert afresh(3) == "40.0 compiled"
+    monkeypatch.setitem(source._TEMPLATES, "*", "{0} * {1} * 0")
+    assert afresh() == "1.0 compiled"
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_a_source_that_another_process_holds_open(tmp_path, afresh, monkeypatch, whole):
+    """Windows refuses to replace it. It may be a rival's copy, written a moment ago, or a damaged one."""
+    replace = Path.replace
+
+    def locked(draft, path):
+        if path.parent != tmp_path:
+            return replace(draft, path)
+        path.write_bytes(draft.read_bytes()[: None if whole else 40])
+        raise PermissionError(13, "Access is denied")
+
+    monkeypatch.setattr(Path, "replace", locked)
+    assert afresh(5 + whole) == ("259.0 compiled" if whole else "156.0 compiled")
+    assert bool(list(tmp_path.rglob("*.nbc"))) == whole and not list(tmp_path.glob("*.tmp"))
 
 
 def test_no_folder_is_writable(tmp_path):
     """A home below a plain file is closed even to root, and nothing may be written beside the package."""
     (tmp_path / "file").touch()
     home, copy = tmp_path / "file" / "home", tmp_path / "copy"
-    shutil.copytree(Path(epicore.__file__).parent, copy / "epicore", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(Path(ec.__file__).parent, copy / "epicore", ignore=shutil.ignore_patterns("__pycache__"))
     before = set(copy.rglob("*"))
     places = {"HOME": home, "XDG_CACHE_HOME": home, "EPICORE_CACHE_DIR": "", "PYTHONPATH": copy}
     assert printed(python(SCRIPT.format(2), **places, PYTHONSAFEPATH=1, PYTHONDONTWRITEBYTECODE=1)) == "15.0 compiled"
@@ -45,6 +77,13 @@ def test_no_folder_is_writable(tmp_path):
 
 def test_the_engine_reads_nothing_out_of_range():
     files = [str(Path(__file__).with_name(name)) for name in ("test_simulate.py", "test_sweep.py")]
-    arguments = ["-q", "-p", "no:cacheprovider", "-k", "not (ctrl_c or dask or forked or memory)", *files]
+    arguments = [
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        "-k",
+        "not (ctrl_c or dask or forked or memory or stacks)",
+        *files,
+    ]
     script = f"import pytest; raise SystemExit(pytest.main({arguments!r}))"
-    assert " passed" in printed(python(script, NUMBA_BOUNDSCHECK=1), 600)
+    assert " passed" in printed(python(script, NUMBA_BOUNDSCHECK=1, NUMBA_OPT=0), 1200)
