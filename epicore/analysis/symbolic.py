@@ -5,7 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from numbers import Rational
 from operator import is_
@@ -29,32 +29,44 @@ class TooLong(SolverError):
     """The algebra ran out of time."""
 
 
-class _Expired(BaseException):
-    """Not an Exception, which sympy would catch."""
-
-
 def in_time(what: str, work: Callable[[], Result], seconds: float | None = None) -> Result:
     """`work()`, unless it needs more processor time. Signals would serve only the main thread, and not on Windows."""
     seconds = seconds or limits.ALGEBRA_SECONDS
-    thread, deadline = ctypes.c_ulong(threading.get_ident()), time.process_time() + seconds
-    done, lock = threading.Event(), threading.Lock()
+    thread, spent = ctypes.c_ulong(threading.get_ident()), _stopwatch()
+    running, lock = True, threading.Lock()
+
+    class Expired(BaseException):
+        """Not an Exception, which sympy would catch; and this call's own, so that limits can be nested."""
 
     def watch() -> None:
-        while not done.wait(0.1):
+        while running:  # Again and again, since Python drops an exception that lands in a __del__.
+            time.sleep(0.1)
             with lock:
-                if time.process_time() > deadline and not done.is_set():
-                    ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_Expired))
-                    return
+                if running and spent() > seconds:
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Expired))
 
     try:
         try:
             threading.Thread(target=watch, daemon=True).start()
             return work()
         finally:
-            with lock:
-                done.set()
-    except _Expired:
+            running = False  # before any call, in which the exception could land
+            with lock:  # One that is on its way lands here.
+                pass
+    except Expired:
         raise TooLong(f"{what} takes over {seconds:g} s. Give numbers for more parameters, or simplify.") from None
+
+
+def _stopwatch() -> Callable[[], float]:
+    """This thread's processor time from now on, for another thread to read.
+
+    Windows and macOS give Python no such clock. There it is the lesser of two upper bounds on that time.
+    """
+    clocks: list[Callable[[], float]] = [time.process_time, time.monotonic]
+    if hasattr(time, "pthread_getcpuclockid"):
+        clocks = [partial(time.clock_gettime, time.pthread_getcpuclockid(threading.get_ident()))]
+    starts = [clock() for clock in clocks]
+    return lambda: min(clock() - start for clock, start in zip(clocks, starts, strict=True))
 
 
 def exact_parameters(model: Model, params: Mapping[str, Any] | None) -> tuple[dict, dict]:
