@@ -16,8 +16,9 @@ from epicore.model.syntax import GREEK, Node, Token
 n = sp.Symbol("n")
 
 # sympy guesses a polynomial's factors from 3 random points. In many variables, 1 guess in 40 can be wrong, and then
-# take many minutes to refute. More points change no result.
-polyconfig.setup("EEZ_NUMBER_OF_CONFIGS", 14)
+# take many minutes to refute. More points change no result. sympy has only one such setting, for all threads.
+if polyconfig.query("EEZ_NUMBER_OF_CONFIGS") == 3:
+    polyconfig.setup("EEZ_NUMBER_OF_CONFIGS", 14)
 
 
 @lru_cache(maxsize=2**16)

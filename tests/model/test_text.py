@@ -102,12 +102,14 @@ def test_text_is_never_run(code, tmp_path):
 
 
 def test_past_a_limit_the_refusal_is_cheap():
-    """The operating system enforces the caps: a second of processor time for each, rounded up, and 3 GB."""
+    """Work is counted in calls. On Linux, memory is capped at 3 GB."""
     script = r"""
-        import resource, time
+        import cProfile, sys
         import epicore as ec
         from epicore import simulate, sweep
-        resource.setrlimit(resource.RLIMIT_AS, (3 * 2**30, -1))
+        if sys.platform == "linux":
+            import resource
+            resource.setrlimit(resource.RLIMIT_AS, (3 * 2**30, 3 * 2**30))
         grow = ec.Model("x[n+1] = r*x[n-tau]")
         chain = "\n".join(f"f{k + 1}(x) = f{k}(x)*f{k}(x + 1)" for k in range(30))
         texts = [
@@ -145,10 +147,11 @@ def test_past_a_limit_the_refusal_is_cheap():
         ]
         ec.jacobian
         for job in jobs:
-            resource.setrlimit(resource.RLIMIT_CPU, (int(time.process_time()) + 2, -1))
+            profile = cProfile.Profile()
             try:
-                job()
+                profile.runcall(job)
             except ec.InputError:
-                print("refused")
+                print(sum(entry.callcount for entry in profile.getstats()))
     """
-    assert printed(python(script, OPENBLAS_NUM_THREADS=1)).split() == ["refused"] * 29
+    calls = list(map(int, printed(python(script, OPENBLAS_NUM_THREADS=1)).split()))
+    assert len(calls) == 29 and max(calls) < 10**7
