@@ -1,7 +1,9 @@
-"""One long run, an implicit sweep, the first call, the analyses, and how cost grows with the size of a model."""
+"""One long run, implicit sweeps, the size of tasks, the first call, the analyses, and how the cost of a run grows."""
 
+import pickle
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
@@ -10,7 +12,7 @@ from scipy.optimize import root
 import epicore as ec
 from epicore import papers
 from tests.benchmarks.timing import race
-from tests.models import DELAYED, DELAYED_PARAMS, START, printed, python
+from tests.models import DELAYED, DELAYED_PARAMS, LOGISTIC, SIRS_PARAMS, START, printed, python, sirs
 
 
 @numba.njit(error_model="numpy")
@@ -75,6 +77,37 @@ def implicit(steps=200):
     )
 
 
+def implicit_against_explicit(steps=1000):
+    """The same flows by both schemes. A long step sends more points to the careful solver."""
+    over = {"beta": np.linspace(0.1, 1, 16384)}
+
+    def job(scheme, h):
+        model = sirs().discretize(scheme)
+        return lambda: ec.sweep(model, SIRS_PARAMS | {"h": h}, START, steps, over, progress=False)
+
+    for h in (0.01, 1):
+        _, seconds = race(5, explicit=job("nsfd", h), implicit=job("backward_euler", h))
+        print(
+            f"backward Euler over NSFD, in a sweep with h = {h}: {seconds['implicit'] / seconds['explicit']:.1f} times"
+        )
+
+
+def tasks():
+    class Weighing(ThreadPoolExecutor):
+        def submit(self, *task):
+            sizes.append(len(pickle.dumps(task)))
+            return super().submit(*task)
+
+    for shape in [(10**6, 1), (10**7, 1), (1000, 1000)]:
+        sizes, over = [], {"r": np.linspace(1, 4, shape[0]), "x": np.linspace(0.1, 0.9, shape[1])}
+        with Weighing(2) as pool:
+            ec.sweep(LOGISTIC, {}, {}, 10, over, executor=pool, progress=False)
+        print(
+            f"a grid of {shape[0]:,} by {shape[1]:,}: {len(sizes)} tasks of at most {max(sizes):,} bytes,",
+            f"{sum(sizes) / np.prod(shape):.2f} bytes for each point",
+        )
+
+
 def first_call():
     script = """
         import time
@@ -114,30 +147,6 @@ def analyses():
 
 
 def growth():
-    def chain(states):
-        return "\n".join(f"x{k}[n+1] = x{k}[n]/2 + a*x{(k + 1) % states}[n]/(1 + x{k}[n])" for k in range(states))
-
-    def series(terms):
-        return "x[n+1] = " + " + ".join(f"a/({k} + x[n])" for k in range(1, terms + 1))
-
-    first_use = """
-        import time
-        import epicore as ec
-        ec.simulate(ec.Model("x[n+1] = x[n]"), {{}}, {{"x": 1}}, 1)
-        start = time.process_time()
-        model = ec.Model({!r})
-        ec.simulate(model, {{"a": 0.5}}, dict.fromkeys(model.states, 1), 1)
-        print(time.process_time() - start)
-    """
-    for what, text, size in (("states", chain, 10), ("terms", series, 40)):
-        with tempfile.TemporaryDirectory() as cache:
-            small, large = (
-                float(printed(python(first_use.format(text(k)), EPICORE_CACHE_DIR=cache))) for k in (size, 10 * size)
-            )
-        print(
-            f"reading and compiling {size} and {10 * size} {what}: {small:.2f} s, then {large / small:.1f} times that"
-        )
-
     def run(delay, steps):
         return lambda: len(ec.simulate(DELAYED, DELAYED_PARAMS | {"p": np.full(delay, 1 / delay)}, START, steps))
 
@@ -150,5 +159,5 @@ def growth():
 
 
 if __name__ == "__main__":
-    for benchmark in (single_run, implicit, first_call, analyses, growth):
+    for benchmark in (single_run, implicit, implicit_against_explicit, tasks, first_call, analyses, growth):
         benchmark()
