@@ -13,7 +13,7 @@ from pathlib import Path
 
 from epicore import __version__
 from epicore.errors import InputError, SolverError
-from epicore.publish.processes import RunError
+from epicore.publish.processes import UNWANTED, RunError
 
 _BOOK_MODULES = ("filelock", "hatchling", "ipykernel", "jupyter_book", "matplotlib", "papermill", "plotly")
 
@@ -57,6 +57,8 @@ def _require_book_tools() -> None:
             f"this command needs the book tools, and cannot find {', '.join(missing)}. "
             "Add the book extra: pip install '.[book]' in the source folder, or put [book] after the wheel's file name."
         )
+    for name in UNWANTED:
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
 
 
 def _build(arguments: argparse.Namespace) -> str:

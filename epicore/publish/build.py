@@ -18,10 +18,10 @@ from epicore.publish.live import panel_files
 from epicore.publish.outputs import check_folder, read_folder, save
 from epicore.publish.pages import Page, rewrite
 from epicore.publish.portable import download
-from epicore.publish.processes import RunError, last_words, run_python
+from epicore.publish.processes import PRELUDE, RunError, last_words, run_python
 from epicore.publish.runner import read_notebook, sources, tags
 
-_JUPYTER_BOOK = "from jupyter_book.cli.main import main; main()"
+_JUPYTER_BOOK = f"{PRELUDE}; from jupyter_book.cli.main import main; main()"
 
 
 def build_book(root: Path, out: Path) -> Path:

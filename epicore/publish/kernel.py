@@ -13,13 +13,9 @@ from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from traitlets.config import Config
 
-from epicore.publish.processes import RunError, cancellation, child_environment
+from epicore.publish.processes import PRELUDE, RunError, cancellation, child_environment
 
-# Nobody debugs here, and the debugger is slow to import. Imports and sympy make many objects and little garbage.
-_LAUNCH = (
-    "import gc, sys; gc.set_threshold(100_000); sys.modules['debugpy'] = None; "
-    "from ipykernel.kernelapp import launch_new_instance; launch_new_instance()"
-)
+_LAUNCH = f"{PRELUDE}; from ipykernel.kernelapp import launch_new_instance; launch_new_instance()"
 
 logging.getLogger("papermill").addHandler(logging.NullHandler())
 

@@ -11,6 +11,10 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
+# Slow to import and of no use here: the kernel's debugger, and a grammar that JupyterLab adds to nbformat's checks.
+UNWANTED = dict.fromkeys(("debugpy", "rfc3987_syntax"))
+# What a child runs first. Imports, sympy and Sphinx make many objects and little garbage.
+PRELUDE = f"import gc, sys; gc.set_threshold(100_000); sys.modules.update({UNWANTED})"
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
 _thread = threading.local()
 
