@@ -8,6 +8,7 @@ from functools import partial
 from papermill.translators import PythonTranslator
 
 import epicore
+from epicore import papers
 from epicore.errors import unknown_name
 from epicore.papers.ledger import GRADES
 from epicore.publish.pages import Page
@@ -28,6 +29,13 @@ def fill(markdown: str, pages: Pages) -> str:
 
 def _totals(pages: Pages) -> Iterator[str]:
     yield totals([record for page in pages for record in page.ledger])
+
+
+def _papers(pages: Pages) -> Iterator[str]:
+    for page in pages:
+        if page.name in papers.keys():
+            paper = papers.load(page.name)
+            yield f"1. [{page.title}](/{page.path})\\\n   {{cite:t}}`{page.name}`: *{escape(paper.title)}*\n"
 
 
 def _scoreboard(pages: Pages) -> Iterator[str]:
@@ -97,6 +105,7 @@ def _api(_: Pages) -> Iterator[str]:
 
 
 _PARTS: dict[str, Callable[[Pages], Iterator[str]]] = {
+    "papers": _papers,
     "totals": _totals,
     "scoreboard": _scoreboard,
     "headlines": partial(_findings, "conclusion"),
