@@ -6,10 +6,12 @@ from itertools import islice
 
 import numpy as np
 import pytest
+import sympy as sp
 
 import epicore as ec
-from epicore.papers.chaihao2021 import CASES, MODEL_G1, MODEL_G2, PAPER, formulas, lyapunov_g1, lyapunov_g2
-from epicore.papers.chaihao2021.cases import Count
+from epicore.papers.chaihao2021 import MODEL_G1, MODEL_G2, PAPER, at_disease_free, formulas, in_A_and_B, plain
+from epicore.papers.chaihao2021.cases import CASES, Count
+from epicore.papers.chaihao2021.lyapunov import lyapunov_g1, lyapunov_g2
 from epicore.papers.chaihao2021.runs import MODELS, clears, clears_floors, lasts, nudged
 from epicore.papers.chaihao2021.runs import run as padded_run
 from epicore.papers.chaihao2021.theorems import THEOREMS
@@ -273,3 +275,11 @@ def test_sliders_hold_every_example_and_cannot_leave_the_domain():
     for name, (low, high) in PAPER.sliders.items():
         assert all(low <= example.params[name] <= high for example in EXAMPLES.values())
     assert PAPER.examples_with({name: low for name, (low, _) in PAPER.sliders.items()})
+
+
+def test_the_algebra_of_the_chapter_is_shown_in_the_symbols_of_the_thesis():
+    A, B, I, S0, alpha, beta, delta, h, mu1 = sp.symbols("A B I S^0 alpha beta delta h mu1")
+    first, second = (in_A_and_B(ec.equilibrium_polynomial(model, "I", {"p": [1]})) for model in POWER)
+    assert first == sp.Poly([alpha, A + beta, 1 - B], I) and second == sp.Poly([A + alpha, beta - B, 1], I)
+    corner = at_disease_free(plain(ec.jacobian(MODEL_G1, {"p": [1], "gamma": 0})))[0, 1]
+    assert sp.cancel(corner + h * delta * S0 / (1 + h * mu1)) == 0

@@ -10,7 +10,7 @@ import epicore as ec
 from epicore.model.model import Model
 from epicore.papers.chaihao2021 import formulas as thesis
 from epicore.papers.chaihao2021.formulas import SYMBOLS, G, I, R, S
-from epicore.papers.chaihao2021.model import FLOWS, G1, MODEL_G1, MODEL_G2
+from epicore.papers.chaihao2021.model import CONTINUOUS, MODEL_G1, MODEL_G2
 from epicore.papers.ledger import Cause, Claim, formula
 
 INDEX = Cause(
@@ -28,6 +28,7 @@ SIGN = Cause(
 
 A, B, S0, N0, PI1 = sp.symbols("A B S^0 N_0 Pi_1")
 _BY_S0 = {SYMBOLS["Lambda"]: SYMBOLS["mu1"] * S0}
+_A_AND_B = {A: thesis.A(SYMBOLS), B: thesis.R0(SYMBOLS)}
 
 _n = sp.Symbol("n")
 _NOW = {sp.IndexedBase(state.name)[_n]: state for state in (S, I, R)}
@@ -61,6 +62,16 @@ def renamed(expression: Any, names: dict[sp.Symbol, sp.Expr], instead_of: str) -
     return tidy(expression.xreplace(values))
 
 
+def in_A_and_B(polynomial: sp.Poly) -> sp.Poly:
+    """A polynomial for I* with the thesis's A and B in place of δ and Λ, and without its constant factor."""
+    return sp.Poly(renamed(polynomial.as_expr(), _A_AND_B, "delta Lambda").as_independent(I)[1], I)
+
+
+def at_disease_free(matrix: sp.Matrix) -> sp.Matrix:
+    """A matrix in S and I at E⁰, with S⁰ in place of Λ/μ₁."""
+    return tidy(matrix.subs(_BY_S0 | {S: S0, I: 0}))
+
+
 @cache
 def coefficients(model: Model) -> Callable[..., list]:
     """Those of the derived polynomial for I*, as a function of the values of `SYMBOLS`. The delay drops out."""
@@ -76,8 +87,7 @@ def algebra_claims() -> Iterator[Claim]:
 
 def _scheme() -> Iterator[Claim]:
     v, h = SYMBOLS, SYMBOLS["h"]
-    flows = ec.Flows("\n".join([G1, *(f"{source} -> {target} : {rate}" for source, target, rate, _ in FLOWS)]))
-    discrete = [plain(equation.lhs - equation.rhs) for equation in flows.discretize("nsfd").equations]
+    discrete = [plain(equation.lhs - equation.rhs) for equation in CONTINUOUS.discretize("nsfd").equations]
     printed = [residual.subs(G, force(MODEL_G1)) for residual in _residuals(MODEL_G1)]
     yield formula("equation-1.7", "Equation (1.7), m = 0", "the NSFD scheme for the flows of (1.1)", printed, discrete)
 
@@ -115,8 +125,8 @@ def _equilibria(model: Model, chapter: int) -> Iterator[Claim]:
     stated = [thesis.S0(v) - fall * I, rise * I]
     yield formula(f"equation-{chapter}.4", f"Equation ({chapter}.4)", "S* and R* from I*", stated, list(line))
 
-    printed = sp.Poly(thesis.quadratic(model, A, B), I)
-    written_out = [entry.xreplace({A: thesis.A(v), B: thesis.R0(v)}) for entry in printed.all_coeffs()]
+    printed = sp.Poly(thesis.quadratic(model), I)
+    written_out = [entry.xreplace(_A_AND_B) for entry in printed.all_coeffs()]
     monic = ([entry / side[0] for entry in side] for side in (written_out, coefficients(model)(*v.values())))
     yield formula(f"equation-{chapter}.5", f"Equation ({chapter}.5)", "the quadratic for I*, up to a factor", *monic)
 
@@ -143,7 +153,7 @@ def _stability(model: Model, chapter: int) -> Iterator[Claim]:
     derived = plain(ec.jacobian(model, {"p": [1], "gamma": 0})[:2, :2])
     printed = thesis.jacobian(v, thesis.g(model, v, I), slope)
     yield formula(f"equation-{chapter}.8", f"Equation ({chapter}.8)", "the Jacobian", printed, derived)
-    derived = tidy(derived.subs(_BY_S0 | {S: S0, I: 0}))
+    derived = at_disease_free(derived)
     printed = thesis.disease_free_jacobian(model, v).subs(_BY_S0)
     yield formula(f"theorem-{chapter}.2-jacobian", proof, "the matrix J(E⁰)", printed, derived, cause=SIGN)
     yield formula(

@@ -58,7 +58,7 @@ CASES = {
         Case("4.1(b)(i)", "B = 1, A < −β", 1, _at("0.5 1 1 -1.5")),
         Case("4.1(b)(ii)", "B > 1", 1, _at("0.5 2 1 -1.5")),
         Case("4.1(c)", "B₀ ≤ B < 1, A < −β", 2, _at("0.5 0.9 1 -1.5"), only=True),
-        Case("4.1(c), edge", "B = B₀, A < −β", 2, _at("0.5 0.75 1 -1.5")),  # a second row for the chapter's table
+        Case("4.1(c), edge", "B = B₀, A < −β", 2, _at("0.5 0.75 1 -1.5")),  # the double root
     ),
     MODEL_G2: (
         Case("5.1(a)(i)", "A > A₀", 0, _at("4 3 1 -1")),

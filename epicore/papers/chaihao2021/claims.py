@@ -10,24 +10,13 @@ import numpy as np
 import epicore as ec
 from epicore.papers.chaihao2021.algebra import algebra_claims
 from epicore.papers.chaihao2021.formulas import S0, extinction_threshold
-from epicore.papers.chaihao2021.model import EXAMPLES
+from epicore.papers.chaihao2021.model import EXAMPLES, PRINTED_THRESHOLDS
 from epicore.papers.chaihao2021.runs import clears, lasts, run
 from epicore.papers.chaihao2021.theorems import THEOREMS
 from epicore.papers.ledger import Cause, Claim, number, outcome, unchecked
 from epicore.papers.paper import Example, Overrides
 
-PRINTED_THRESHOLDS = {
-    "4.5": ("R₀,₁", "0.9524"),
-    "4.6": ("R₀,₁", "0.9743"),
-    "4.7": ("R₀", "7.6923"),
-    "4.8": ("R₀", "7.6923"),
-    "5.4": ("R₀,₂", "0.8571"),
-    "5.5": ("R₀,₂", "0.8589"),
-    "5.6": ("R₀,₂", "12.6765"),
-    "5.7": ("R₀,₂", "4.1335"),
-}
 _PRINTED_S0 = {"4.5": "0.67", "4.6": "0.67", "5.4": "1.5", "5.5": "1.5"}
-_FIGURES = dict(zip(PRINTED_THRESHOLDS, ("4.1", "4.2", "4.3", "4.4", "5.1", "5.2", "5.3", "5.4"), strict=True))
 _READINGS = {"5.6": "α = 0.8", "5.7": "Λ = 0.75"}
 _LONG = 5000
 
@@ -95,7 +84,7 @@ def _example(name: str, example: Example, inferred: Example | None) -> Iterator[
         yield number(f"example-{name}-S0", f"{where}, S⁰", _PRINTED_S0[name], run(example, _LONG)[-1, 0])
 
     words, test = ("persists", lasts) if name in ("4.7", "4.8", "5.6") else ("dies out", clears)
-    entry = f"example-{name}-outcome", f"{where}, Figure {_FIGURES[name]}", f"the infection {words}"
+    entry = f"example-{name}-outcome", f"{where}, Figure {example.figure}", f"the infection {words}"
     note = "The example cites Theorem 4.3; the one that applies is Theorem 5.3." if name in ("5.4", "5.5") else ""
     if (holds := test(example)) is None:
         yield unchecked(*entry, "The longest run does not tell.")

@@ -16,7 +16,7 @@ from epicore.papers.paper import Example
 Values = Mapping[str, Any]
 
 SYMBOLS = {name: sp.Symbol(name) for name in MODEL_G1.parameters if name != "p"}
-S, I, R, G = sp.symbols("S I R G")
+S, I, R, G, _A, _B = sp.symbols("S I R G A B")
 
 
 def S0(v: Values) -> Any:
@@ -76,7 +76,7 @@ def A0(b: Any, alpha: Any, beta: Any) -> Any:
     return ((b - beta) ** 2 - 4 * alpha) / 4
 
 
-def quadratic(model: Model, a: Any, b: Any) -> sp.Expr:
+def quadratic(model: Model, a: Any = _A, b: Any = _B) -> sp.Expr:
     """The left side of (4.5) or (5.5), for given A and B."""
     alpha, beta = SYMBOLS["alpha"], SYMBOLS["beta"]
     if model == MODEL_G1:

@@ -1,11 +1,11 @@
 """Model (1.7) with each of its two forces of infection, its parameters and the eight examples."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from epicore.errors import InputError
+from epicore.model.flows import Flows
 from epicore.model.model import Model
 from epicore.papers.paper import Example, Setting
 
@@ -30,6 +30,7 @@ FLOWS = (
     ("I", "", "mu2*I", "death"),
     ("R", "", "mu3*R", "death"),
 )
+CONTINUOUS = Flows("\n".join([G1, *(f"{source} -> {target} : {rate}" for source, target, rate, _ in FLOWS)]))
 
 SETTINGS = {
     "Lambda": Setting("recruitment into the susceptible class", strict=True),
@@ -49,16 +50,27 @@ SETTINGS = {
     "initial_R": Setting("recovered at step 0"),
 }
 SLIDERS = {"delta": (0.2, 4), "Lambda": (0.1, 2), "beta": (-1.3, 2), "alpha": (0.5, 3), "mu2": (0.3, 2)}
+PRINTED_THRESHOLDS = {
+    "4.5": ("R₀,₁", "0.9524"),
+    "4.6": ("R₀,₁", "0.9743"),
+    "4.7": ("R₀", "7.6923"),
+    "4.8": ("R₀", "7.6923"),
+    "5.4": ("R₀,₂", "0.8571"),
+    "5.5": ("R₀,₂", "0.8589"),
+    "5.6": ("R₀,₂", "12.6765"),
+    "5.7": ("R₀,₂", "4.1335"),
+}
+_FIGURES = dict(zip(PRINTED_THRESHOLDS, ("4.1", "4.2", "4.3", "4.4", "5.1", "5.2", "5.3", "5.4"), strict=True))
 
 
 def _example(number: str, outline: str, history: Any, steps: int, **own: float) -> Example:
     model, fixed = (MODEL_G1, {"k": 0.7, "alpha": 1}) if number.startswith("4") else (MODEL_G2, {"k": 0.8})
     params = {"h": 1, "p": [0.2, 0.3, 0.5], "gamma": 0.3, "delta": 2, "mu3": own["mu1"], **fixed, **own}
-    initial = {"S": 3, "I": history, "R": 0.5}
-    return Example(f"Example {number}: {outline}", model, params, initial, steps, transmission=("delta",))
+    title, initial = f"Example {number}: {outline}", {"S": 3, "I": history, "R": 0.5}
+    return Example(title, model, params, initial, steps, transmission=("delta",), figure=_FIGURES[number])
 
 
-def _inferred(example: Example, change: str, values: Mapping[str, float]) -> Example:
+def _inferred(example: Example, change: str, **values: float) -> Example:
     title = example.title.replace("as printed", f"with {change}, inferred from its threshold")
     return replace(example, title=title, params={**example.params, **values})
 
@@ -75,9 +87,9 @@ EXAMPLES = {
     "5.4": _example("5.4", "extinction, β > 0", 1, 40, Lambda=0.3, beta=0.5, alpha=1, mu1=0.2, mu2=0.6),
     "5.5": _example("5.5", "extinction, β < 0", 1, 40, Lambda=0.3, beta=-0.5, alpha=2, mu1=0.2, mu2=0.7),
     "5.6": _EXAMPLE_56,
-    "5.6-inferred": _inferred(_EXAMPLE_56, "α = 0.8", {"alpha": 0.8}),
+    "5.6-inferred": _inferred(_EXAMPLE_56, "α = 0.8", alpha=0.8),
     "5.7": _EXAMPLE_57,
-    "5.7-inferred": _inferred(_EXAMPLE_57, "Λ = 0.75", {"Lambda": 0.75}),
+    "5.7-inferred": _inferred(_EXAMPLE_57, "Λ = 0.75", Lambda=0.75),
 }
 
 
