@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
@@ -47,12 +49,12 @@ def plain_run(params, initial, steps):
 
 
 def verdicts(overrides):
-    return {claim.id: claim.verdict for claim in paper.claims(overrides)}
+    return {claim.id: claim.verdict for claim in paper.PAPER.claims(overrides)}
 
 
 @pytest.fixture(scope="module")
 def ledger():
-    claims = list(paper.claims({}))
+    claims = list(paper.PAPER.claims({}))
     assert len({claim.id for claim in claims}) == len(claims)
     return {claim.id: claim for claim in claims}
 
@@ -253,3 +255,22 @@ def test_every_slider_stays_in_the_domain():
     for name, ends in paper.PAPER.sliders.items():
         for end in ends:
             assert all(case.params[name] == end for case in paper.PAPER.examples_with({name: end}).values())
+
+
+def test_the_jacobian_without_disease_has_the_eigenvalues_of_the_delayed_recurrence():
+    params = EXAMPLES["1b"].params | {"h": 0.5, "Lambda": 1, "mu1": 0.2, "mu2": 0.5, "mu3": 0.2}
+    at_rest = ec.jacobian(paper.MODEL, params).xreplace(paper.DISEASE_FREE).subs({"Lambda": 1, "mu1": 0.2})
+    infections, removal = 0.5 * 2 * 5 * np.array(params["p"]), 1 + 0.5 * (0.5 + 3)
+    expected = np.polymul([1, *-(infections + np.eye(3)[0]) / removal], np.poly([1 / 1.1, 1 / 1.25]))
+    np.testing.assert_allclose(np.poly(np.array(at_rest, float)), expected)
+
+
+def test_the_examples_load_without_the_algebra_which_stays_an_attribute():
+    program = """
+import sys
+from epicore.papers import chaihao2023 as paper
+paper.EXAMPLES, paper.MODEL, paper.extinction_threshold, paper.permanence_threshold
+assert not {f"{paper.__name__}.{name}" for name in ("algebra", "continuous", "claims")} & set(sys.modules)
+paper.algebra.LEMMA_2, paper.continuous.PARENT, paper.PRINTED, paper.PRINTED_LIMIT
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)

@@ -14,16 +14,19 @@ import epicore as ec
 from epicore.papers.chaihao2023.model import COEFFICIENTS, MODEL, one_period, transmission
 from epicore.papers.paper import Example
 
-PARENT = ec.Flows("""\
-f(x) = alpha3 / (1 + alpha2*x + alpha1*x^2)
-K = k0 + (k1 - k0)*b / (I + b)
+FLOWS = ec.Flows("""\
   -> S : Lambda
-S -> I : beta*J*S
+S -> I : G*S
 I -> R : K*I
 R -> S : gamma*R
 S ->   : mu1*S
 I ->   : mu2*I
-R ->   : mu3*R
+R ->   : mu3*R""")
+PARENT = ec.Flows(f"""\
+f(x) = alpha3 / (1 + alpha2*x + alpha1*x^2)
+G = beta*J
+K = k0 + (k1 - k0)*b / (I + b)
+{FLOWS.text}
   -> J : f(I)*I / delay
 J ->   : J / delay""")
 

@@ -9,6 +9,8 @@ Lambda, beta, gamma, alpha3, mu1, mu2, mu3 = sp.symbols("Lambda beta gamma alpha
 Pi1, Pi2, Pi3 = sp.symbols("Pi1:4")
 S, I, R = map(sp.IndexedBase, "SIR")
 
+DISEASE_FREE = {S[n]: Lambda / mu1, R[n]: 0} | {I[n - lag]: 0 for lag in range(3)}
+
 LEMMA_2 = {
     S[n + 1]: (h * Lambda + S[n] + h * gamma * R[n + 1]) / (Pi1 + h * G),
     I[n + 1]: (I[n] + h * G * S[n + 1]) / (Pi2 + h * K),

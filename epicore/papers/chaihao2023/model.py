@@ -32,7 +32,7 @@ COEFFICIENTS = ("Lambda", "beta", "mu1", "mu2", "mu3", "gamma", "b")
 SETTINGS = {
     "steps": Setting("number of steps of the plotted runs", "integer", 1, 100_000),
     "h": Setting("step size", strict=True),
-    "Lambda": Setting("recruitment rate", "coefficient", strict=True),
+    "Lambda": Setting("birth rate", "coefficient", strict=True),
     "beta": Setting("contact rate", "coefficient", strict=True),
     "mu1": Setting("death rate of the susceptible", "coefficient", strict=True),
     "mu2": Setting("death rate of the infectious", "coefficient", strict=True),
@@ -43,7 +43,7 @@ SETTINGS = {
     "b": Setting("hospital beds", "coefficient", strict=True),
     "alpha1": Setting("coefficient of I^2 in the denominator of f"),
     "alpha2": Setting("coefficient of I in the denominator of f", low=-math.inf),
-    "alpha3": Setting("f(0), the transmission function at low prevalence", strict=True),
+    "alpha3": Setting("f(0), transmission when cases are few", strict=True),
     "p": Setting("weights of the delays 0, 1, ..., m", "weights"),
     "initial_S": Setting("susceptible at step 0", strict=True),
     "initial_I": Setting("infectious at steps -m to 0", "history"),
@@ -65,16 +65,16 @@ _SECTION_6 = {
 }
 
 
-def _example(title: str, **params: float) -> Example:
+def _example(figure: str, title: str, **params: float) -> Example:
     """The text gives no horizon, so 40 steps are assumed."""
-    return Example(title, MODEL, _SECTION_6 | params, {"S": 3, "I": 1, "R": 0.5}, 40)
+    return Example(title, MODEL, _SECTION_6 | params, {"S": 3, "I": 1, "R": 0.5}, 40, figure=figure)
 
 
 EXAMPLES = {
-    "1a": _example("Example 1(a): decreasing f, fast recovery", alpha2=0.3, k0=8, k1=9),
-    "1b": _example("Example 1(b): decreasing f, slow recovery", alpha2=0.3, k0=1, k1=3),
-    "2a": _example("Example 2(a): humped f, fast recovery", alpha2=-1, k0=9, k1=10),
-    "2b": _example("Example 2(b): humped f, slow recovery", alpha2=-1, k0=2, k1=4),
+    "1a": _example("1", "Example 1(a): decreasing f, fast recovery", alpha2=0.3, k0=8, k1=9),
+    "1b": _example("1", "Example 1(b): decreasing f, slow recovery", alpha2=0.3, k0=1, k1=3),
+    "2a": _example("2", "Example 2(a): humped f, fast recovery", alpha2=-1, k0=9, k1=10),
+    "2b": _example("2", "Example 2(b): humped f, slow recovery", alpha2=-1, k0=2, k1=4),
 }
 
 # Not the paper's: with these changes to Example 1(a), the first start takes hold and the second does not.
