@@ -13,7 +13,7 @@ CHAPTER = "notebooks/chaihao2023.html"
 
 @pytest.mark.parametrize("key", papers.keys())
 def test_a_panel_loads_late_and_works_by_keyboard(browser, site, key):
-    with visit(browser, site, f"notebooks/{key}.html") as page:
+    with visit(browser, site, f"notebooks/{key}.html", viewport={"width": 1280, "height": 600}) as page:
         page.evaluate("async () => { await MathJax.startup.promise }")
         assert not any("plotly" in address for address in page.requested)
         panel = ready(page)
@@ -33,7 +33,7 @@ def test_a_panel_loads_late_and_works_by_keyboard(browser, site, key):
             assert panel.get_by_role("slider", name=f"{name} {papers.load(key).settings[name].meaning}").count() == 1
         assert reading()[0] != before[0]
         panel.get_by_role("button", name="Reset").press("Enter")
-        assert reading() == (before[0], f"epicore run {key}")
+        assert reading() == before and before[1].startswith(f"epicore run {key} --figure ")
         panel.get_by_role("combobox").press("ArrowDown")
         assert reading()[0] != before[0]
         assert page.problems == []

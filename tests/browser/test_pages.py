@@ -122,6 +122,12 @@ def test_search_finds_lyapunov(browser, site):
         assert page.problems == []
 
 
+def test_search_finds_the_fields_words_in_the_glossary(browser, site):
+    with visit(browser, site, "search.html?q=basic+reproduction+number") as page:
+        page.locator("#search-results a[href*='glossary']").first.wait_for()
+        assert page.problems == []
+
+
 def test_the_ledger_is_filtered_by_grade_and_by_words_and_a_finding_opens_its_entries(browser, site, html):
     entries = [entry for path in html.parent.glob("figures/*/ledger.json") for entry in json.loads(path.read_bytes())]
     with visit(browser, site, "book/findings.html") as page:
@@ -141,12 +147,12 @@ def brightness(element):
 
 
 @pytest.mark.parametrize("name", ["book/gallery", "notebooks/chaihao2023"])
-def test_figures_look_the_same_in_the_dark_theme(browser, site, name):
+def test_figures_are_dimmed_but_not_inverted_in_the_dark_theme(browser, site, name):
     with visit(browser, site, f"{name}.html", color_scheme="dark") as page:
         page.evaluate("async () => { await window.MathJax?.startup?.promise }")
         assert brightness(page.locator("article h1")).mean() < 100
         images = page.locator("article img")
-        assert set(images.evaluate_all("images => images.map(image => getComputedStyle(image).filter)")) == {"none"}
+        assert len(set(images.evaluate_all("images => images.map(image => getComputedStyle(image).filter)"))) == 1
         pixels = brightness(images.first)
-        assert np.percentile(pixels, 75) > 245, "the figure has lost its white ground"
+        assert 180 < np.percentile(pixels, 75) < 220, "the figure's ground glares, or is lost"
         assert pixels.min() < 80, "the figure has lost its ink"
