@@ -1,21 +1,11 @@
 """Mateus, Silva and Vaz (2018): a consistent discrete version of a non-autonomous SIRVS model."""
 
-from collections.abc import Iterable
-
-from epicore.papers.ledger import Claim
-from epicore.papers.mateus2018 import measles, model
+from epicore.papers import claims_of, lazy
 from epicore.papers.mateus2018.model import EXAMPLES, FAST, FAST_PARAMS, FLOWS, PULSED, SEASONAL, SETTINGS, SLIDERS
-from epicore.papers.mateus2018.thresholds import Thresholds
-from epicore.papers.paper import Overrides, Paper
+from epicore.papers.paper import Paper
 
-__all__ = ["FAST", "FAST_PARAMS", "FLOWS", "PAPER", "PULSED", "SEASONAL", "Thresholds", "measles", "model"]
-
-
-def _claims(overrides: Overrides) -> Iterable[Claim]:
-    from epicore.papers.mateus2018.claims import claims  # late, since it brings in numba and SciPy
-
-    return claims(overrides)
-
+__all__ = ["EXAMPLES", "FAST", "FAST_PARAMS", "FLOWS", "PAPER", "PULSED", "SEASONAL"]
+__getattr__ = lazy(__name__, thresholds=["Thresholds"])
 
 PAPER = Paper(
     key="mateus2018",
@@ -23,6 +13,6 @@ PAPER = Paper(
     title="A consistent discrete version of a nonautonomous SIRVS model",
     settings=SETTINGS,
     examples=EXAMPLES,
-    claims=_claims,
+    claims=claims_of(__name__),
     sliders=SLIDERS,
 )

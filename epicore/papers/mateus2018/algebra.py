@@ -10,7 +10,7 @@ from epicore.model.expressions import at
 from epicore.model.flows import t
 from epicore.papers.ledger import Cause, Claim, formula
 from epicore.papers.mateus2018 import formulas as printed
-from epicore.papers.mateus2018.formulas import D, I, L, Lambda, R, S, V, a, b, mu, p
+from epicore.papers.mateus2018.formulas import DISEASE_FREE, D, I, L, Lambda, S, V, a, b, mu, p
 from epicore.papers.mateus2018.model import FLOWS, PULSED
 from epicore.papers.mateus2018.thresholds import linear_rates
 
@@ -34,11 +34,10 @@ PER_STEP = {"h": 1, "k": 0}
 
 def of_the_scheme() -> Iterator[Claim]:
     next_S, next_V = (STEP.explicit_step()[at(state, 1)].subs(PER_STEP) for state in "SV")
-    point = {S: a, I: 0, R: 0, V: b}
     yield formula("explicit-step", "proof of Lemma 2", "the next S, for mass action", printed.NEXT_S, next_S)
-    moved = [next_S.xreplace(point), next_V.xreplace(point)]
+    moved = [next_S.xreplace(DISEASE_FREE), next_V.xreplace(DISEASE_FREE)]
     yield formula("disease-free", "proof of Theorem 5", "(a, b) is a fixed point of (6)", [a, b], moved)
-    factor = jacobian(STEP, PER_STEP)[1, 1].xreplace(point)
+    factor = jacobian(STEP, PER_STEP)[1, 1].xreplace(DISEASE_FREE)
     yield formula("threshold-factor", "(8) to (10)", "the factor in R_D", printed.FACTOR, factor)
 
     where, top = "proof of Theorem 4", next_S.subs(I, 0) * (1 + mu + p) * printed.DETERMINANT

@@ -8,6 +8,7 @@ from epicore.papers.mateus2018.thresholds import disease_free
 Lambda, alpha, beta, eta, gamma, mu, p, sigma, c, d, L, D = sp.symbols("Lambda alpha beta eta gamma mu p sigma c d L D")
 S, I, R, V = (at(state, 0) for state in "SIRV")
 a, b = disease_free({"Lambda": Lambda, "mu": mu, "eta": eta, "p": p})
+DISEASE_FREE = {S: a, I: 0, R: 0, V: b}
 
 # The proof of Lemma 2 gives this lower bound on the next S. For mass action it should be an equality.
 NEXT_S = (eta * (V + Lambda + S) + (Lambda + S) * (1 + mu + sigma * I)) / (

@@ -8,12 +8,29 @@ from typing import Any
 import numpy as np
 
 from epicore.engine.simulate import simulate
+from epicore.model.model import Model
 from epicore.model.parameters import Periodic
 from epicore.papers.conditions import LONGEST_RUN, Answer, below, dies_out, persists, tends_to
-from epicore.papers.mateus2018.model import ADAMS, AUXILIARY, SYSTEM
+from epicore.papers.mateus2018.model import SYSTEM
 from epicore.papers.mateus2018.thresholds import Range, window_products, window_sums
 
 _SYMBOLS = {"Lambda": "Λ", "mu": "μ", "eta": "η", "alpha": "α", "gamma": "γ", "beta": "β", "sigma": "σ"}
+
+# System (7), which is (6) with a forcing.
+AUXILIARY = Model("""\
+x[n+1] = (Lambda + eta*y[n+1] + x[n] + f)/(1 + mu + p)
+y[n+1] = (p*x[n+1] + y[n] + g)/(1 + mu + eta)
+""")
+# System (2) by the third-order method of Adams and Bashforth, for runs too long for SciPy. Rates are per step.
+ADAMS = Model(
+    "".join(f"{X}[n+1] = {X}[n] + (23*d{X}[n+1] - 16*d{X}[n] + 5*d{X}[n-1])/12\n" for X in "SIRV")
+    + """\
+dS[n+1] = Lambda - beta*S[n]*I[n]/(1 + m*S[n]) - (mu + p)*S[n] + eta*V[n]
+dI[n+1] = (beta*S[n]/(1 + m*S[n]) + sigma*V[n] - mu - alpha - gamma)*I[n]
+dR[n+1] = gamma*I[n] - mu*R[n]
+dV[n+1] = p*S[n] - (mu + eta + sigma*I[n])*V[n]
+"""
+)
 
 
 class Discrete:

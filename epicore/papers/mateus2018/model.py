@@ -1,5 +1,7 @@
 """The paper's models, its examples, and what a reader may change."""
 
+from dataclasses import replace
+
 from epicore.model.flows import Flows
 from epicore.model.model import Model
 from epicore.papers.mateus2018 import measles
@@ -30,21 +32,6 @@ I[n+1] - I[n] = beta*phi(S[n+1], I[n]) + sigma*psi(V[n+1], I[n]) - (mu + alpha +
 R[n+1] - R[n] = gamma*I[n+1] - mu*R[n+1]
 V[n+1] - V[n] = p*S[n+1] - (mu + eta)*V[n+1] - sigma*psi(V[n+1], I[n])
 """)
-# System (7), which is (6) with a forcing.
-AUXILIARY = Model("""\
-x[n+1] = (Lambda + eta*y[n+1] + x[n] + f)/(1 + mu + p)
-y[n+1] = (p*x[n+1] + y[n] + g)/(1 + mu + eta)
-""")
-# System (2) by the third-order method of Adams and Bashforth, for runs too long for SciPy. Rates are per step.
-ADAMS = Model(
-    "".join(f"{X}[n+1] = {X}[n] + (23*d{X}[n+1] - 16*d{X}[n] + 5*d{X}[n-1])/12\n" for X in "SIRV")
-    + """\
-dS[n+1] = Lambda - beta*S[n]*I[n]/(1 + m*S[n]) - (mu + p)*S[n] + eta*V[n]
-dI[n+1] = (beta*S[n]/(1 + m*S[n]) + sigma*V[n] - mu - alpha - gamma)*I[n]
-dR[n+1] = gamma*I[n] - mu*R[n]
-dV[n+1] = p*S[n] - (mu + eta + sigma*I[n])*V[n]
-"""
-)
 
 
 def forced(transmission: str, definitions: str = "") -> Flows:
@@ -63,24 +50,25 @@ FAST_PARAMS = {"Lambda": 0.5, "mu": 0.5, "alpha": 0.5, "p": 2 / 3, "eta": 0.05, 
 _RATES = {"Lambda": 0.5, "mu": 0.3, "gamma": 0.3, "alpha": 0.05, "eta": 0.05, "p": 2 / 3}
 # The paper gives no initial values or horizons for Figures 1 to 7.
 INITIAL = {"S": 0.6, "I": 0.2, "R": 0.1, "V": 0.1}
-_SEASONAL_STEP = SEASONAL.discretize("nsfd", phi=PHI)
+_SEASONAL = Example("", SEASONAL.discretize("nsfd", phi=PHI), {}, INITIAL, 40, transmission=("b",), shown=("I",))
+_SEASON = ("beta_mean", "beta_swing", "beta_late", "sigma")
+_MEASLES = Example("", measles.MODEL, measles.PARAMS, measles.INITIAL, 95, transmission=_SEASON, shown=("I",))
 
 
-def _seasonal(title: str, b: float, k: float) -> Example:
+def _seasonal(title: str, figure: str, b: float, k: float) -> Example:
     params = _RATES | {"b": b, "k": k, "h": 1, "q": 0.2}
-    return Example(title, _SEASONAL_STEP, params, INITIAL, 40, transmission=("b",))
+    return replace(_SEASONAL, title=title, params=params, figure=figure, substeps=64)
 
 
 def _measles(title: str, model: Model) -> Example:
-    transmission = ("beta_mean", "beta_swing", "beta_late", "sigma")
-    return Example(title, model, measles.PARAMS, measles.INITIAL, 95, transmission=transmission, shown=("I",))
+    return replace(_MEASLES, title=title, model=model, figure="8", unit="people")
 
 
 EXAMPLES = {
-    "extinction": _seasonal("Figures 2 and 4: mass action, extinction", 0.3, 0),
-    "permanence": _seasonal("Figures 3 and 5: mass action, permanence", 0.9, 0),
-    "saturated extinction": _seasonal("Figure 6: saturated incidence, extinction", 0.3, 0.7),
-    "saturated permanence": _seasonal("Figure 7: saturated incidence, permanence", 0.9, 0.7),
+    "extinction": _seasonal("Figures 2 and 4: mass action, extinction", "2", 0.3, 0),
+    "permanence": _seasonal("Figures 3 and 5: mass action, permanence", "3", 0.9, 0),
+    "saturated extinction": _seasonal("Figure 6: saturated incidence, extinction", "6", 0.3, 0.7),
+    "saturated permanence": _seasonal("Figure 7: saturated incidence, permanence", "7", 0.9, 0.7),
     "1": Example(
         "Example 1: a step that misses every pulse",
         PULSED.discretize("nsfd", phi=PHI),
@@ -89,6 +77,8 @@ EXAMPLES = {
         6000,
         transmission=("d",),
         shown=("I",),
+        figure="1",
+        substeps=31,  # a prime, so that the finer steps do not all land in the troughs too
     ),
     "measles inferred": _measles("Figure 8: measles in France, by month of year (inferred)", measles.INFERRED_MODEL),
     "measles": _measles("Figure 8: measles in France, as printed", measles.MODEL),

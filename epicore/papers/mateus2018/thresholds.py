@@ -59,6 +59,10 @@ class Thresholds:
     params: Mapping[str, float]
     period: float
 
+    def gain(self, times: np.ndarray) -> np.ndarray:
+        """The rate at which a rare infection gains members."""
+        return self._at(times, linear_rates(self.flows)[0])[0]
+
     def continuous(self, window: float) -> Range:
         """R_C: the extreme integrals of f over a time `window`."""
         times = np.linspace(0, self.period, _GRID + 1)

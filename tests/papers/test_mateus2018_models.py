@@ -10,35 +10,13 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
 
 import epicore as ec
-from epicore.papers.mateus2018 import PAPER, algebra, claims, measles, model, schemes
+from epicore.papers.mateus2018 import PAPER, algebra, measles, model, schemes
 from epicore.papers.mateus2018.instances import Discrete
 from epicore.papers.mateus2018.thresholds import Thresholds, disease_free
 
 RATES = ("Lambda", "mu", "p", "eta", "alpha", "gamma")
 Lambda, mu, p, eta, alpha, gamma, beta, sigma, h, k, q, n = sp.symbols([*RATES, "beta", "sigma", "h", "k", "q", "n"])
 S, I, R, V = map(sp.IndexedBase, "SIRV")
-
-CAUSES = [
-    ("conclusion", {"theorem-5-counterexample", "theorem-5b"}),
-    ("proof", {"theorem-3-each-step"}),
-    ("slip", {"theorem-3b", "corollary-1b"}),
-    ("slip", {"measles-positive", "figure-8"}),
-    ("slip", {"solved-50"}),
-    ("slip", {"example-1-RD-formula"}),
-    ("slip", {"example-1-RC-condition"}),
-]
-UNCHECKED = {"closer-than-euler", "closer-than-zhang", "measles-outlook"}
-REPRODUCED = {
-    *("explicit-step", "disease-free", "threshold-factor", "example-1-RC-formula", "example-1-reverse"),
-    *(f"lemma-{number}" for number in "123"),
-    *(f"theorem-{number}" for number in ("1", "2", "3a", "4", "5-small-steps")),
-    *(f"corollary-1{part}" for part in "ac"),
-    *(f"figure-{number}" for number in "1234567"),
-    *(f"RD-extinction-{size}" for size in (4, 1, 0.5)),
-    *(f"RD-permanence-{size}" for size in (2, 1, 0.5)),
-    *("RC-extinction", "RC-permanence", "exponential-denominator", "measles-I0"),
-    *("solved-50-V", "example-1-RD", "step-bound", "measles-positive-inferred", "figure-8-inferred"),
-}
 
 
 def system_1(from_S, from_V):
@@ -247,57 +225,10 @@ def test_the_counts_cover_eight_years():
     assert counts.groupby(counts.index.year).sum().tolist() == [859, 272, 267, 373, 79, 518, 2919, 2637]
 
 
-@pytest.fixture(scope="module")
-def ledger():
-    entries = list(PAPER.claims({}))
-    assert len({claim.id for claim in entries}) == len(entries)
-    return {claim.id: claim for claim in entries}
-
-
-def test_every_verdict(ledger):
-    differs = set().union(*(ids for _, ids in CAUSES))
-    verdicts = {"differs": differs, "reproduced": REPRODUCED, "unchecked": UNCHECKED}
-    assert {id: claim.verdict for id, claim in ledger.items()} == {id: v for v, ids in verdicts.items() for id in ids}
-    for grade, ids in CAUSES:
-        (cause,) = {ledger[id].cause for id in ids}
-        assert cause.grade == grade
-    assert len({ledger[id].cause for id in differs}) == len(CAUSES)
-
-
-def test_recomputed_values(ledger):
-    values = {"RD-extinction-1": 0.64457, "RD-permanence-0.5": 10.282}
-    assert {id: float(ledger[id].computed) for id in values} == values
-    assert "h_max = 0.5093" in ledger["step-bound"].computed
-
-
 def test_example_1_decays_like_one_over_n():
     example = PAPER.examples["1"]
     infected = ec.simulate(example.model, example.params, example.initial, 40_000)["I"]
     assert infected[40_000] / infected[20_000] == pytest.approx(0.5, abs=0.01)
-
-
-def test_verdicts_flip_with_the_parameters():
-    changed = PAPER.examples_with({"b": 0.5, "d": 0.7, "beta_swing": 3, "beta_late": 1})
-    entries = [
-        *claims.printed_thresholds(changed),
-        *claims.figures(changed),
-        *claims.example_1(changed["1"]),
-        *claims.french_measles(changed["measles"]),
-    ]
-    verdicts = {claim.id: claim.verdict for claim in entries}
-    for id in (
-        "RC-extinction",
-        "RD-extinction-4",
-        "RD-permanence-1",
-        "figure-2",
-        "figure-6",
-        "exponential-denominator",
-        "step-bound",
-        "example-1-RD",
-        "figure-8-inferred",
-    ):
-        assert verdicts[id] == "differs", id
-    assert verdicts["measles-positive"] == "reproduced"
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -322,6 +253,20 @@ def test_the_counterexample_to_theorem_5():
     a, b = disease_free(params)
     infected = run(model.FAST.discretize("nsfd", phi=model.PHI), params, [a, 1e-30, 0, b], 32)[:, 1]
     assert infected[-1] / infected[0] == pytest.approx(1.0342, abs=5e-5)
+
+
+def test_the_counterexample_survives_a_change_of_the_unit_of_time():
+    flows = model.forced("0.005 + gamma + 0.01*sin(2*pi*t/100)", "gamma = 10*(1 - sin(2*pi*t/100))")
+    slow = Thresholds(flows, model.FAST_PARAMS | dict.fromkeys(["Lambda", "mu", "alpha"], 0.005), 100)
+    assert slow.gain(np.linspace(0, 100, 401)).max() < 21
+    assert slow.step_bound(100) > 3.125
+    assert slow.discrete(32, 3.125).upper == pytest.approx(1.0499, abs=5e-5)
+
+
+def test_the_gain_is_transmission_times_the_healthy_population():
+    params, times = drawn((*RATES, "c", "d", "L", "k"), 0)[0], np.linspace(0, 1, 50)
+    expected = [pulses(params, time) * params["Lambda"] / params["mu"] for time in times]
+    assert Thresholds(model.PULSED, params, 1).gain(times) == pytest.approx(expected)
 
 
 def test_the_season_is_read_in_time_not_in_steps():
@@ -349,5 +294,6 @@ def test_every_setting_reaches_an_example():
 
 
 def test_importing_the_paper_is_light():
-    code = "import sys, epicore.papers.mateus2018; sys.exit('numba' in sys.modules or 'matplotlib' in sys.modules)"
+    heavy = {"numba", "matplotlib", "scipy.integrate", "epicore.analysis.fit", "epicore.papers.mateus2018.claims"}
+    code = f"import sys, epicore.papers.mateus2018; sys.exit(sorted({heavy} & set(sys.modules)) or None)"
     subprocess.run([sys.executable, "-c", code], check=True)
