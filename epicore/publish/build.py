@@ -18,7 +18,7 @@ from epicore.publish.live import panel_files
 from epicore.publish.outputs import check_folder, read_folder, save
 from epicore.publish.pages import Page, rewrite
 from epicore.publish.portable import download
-from epicore.publish.processes import PRELUDE, RunError, last_words, run_python
+from epicore.publish.processes import PRELUDE, RunError, in_parallel, last_words, run_python
 from epicore.publish.runner import read_notebook, sources, tags
 
 _JUPYTER_BOOK = f"{PRELUDE}; from jupyter_book.cli.main import main; main()"
@@ -33,15 +33,11 @@ def build_book(root: Path, out: Path) -> Path:
     try:
         with FileLock(out / "cache" / ".epicore.lock", timeout=0):
             notebooks = {Path(path).stem: path for path in paths if path.endswith(".ipynb")}
-            panels = panel_files(papers.load(name) for name, path in notebooks.items() if _is_live(root / path))
+            live = [name for name, path in notebooks.items() if _is_live(root / path)]
             runs = run_all({name: root / path for name, path in notebooks.items()}, out / "cache")
             pages = [Page(path, read_notebook(root / path), runs[name]) for name, path in notebooks.items()]
             print("Setting the pages", flush=True)
-            with TemporaryDirectory(prefix="epicore-") as scratch:
-                stage = Path(scratch).resolve()
-                _stage(root, paths, pages, stage)
-                # Added last, since Jupyter Book would load every script in _static on every page.
-                site = _sphinx(stage) | panels | distribution_files(sources(), _contents(sources()))
+            site = _site(root, paths, pages, live)
             for page in pages:  # A reader downloads the notebook as it ran, not as rewritten for the page.
                 site[f"_sources/{page.path}"] = nbformat.writes(download(page.source, page.run.notebook)).encode()
             save({out / "html": site} | {out / "figures" / page.name: page.run.files for page in pages}, prune=True)
@@ -67,6 +63,20 @@ def _is_live(path: Path) -> bool:
     if kinds and (kinds != ["markdown"] or path.stem not in papers.keys()):
         raise InputError(f"{path.name} misuses the tag `live`, which is for one Markdown cell of a paper's chapter.")
     return bool(kinds)
+
+
+def _site(root: Path, paths: list[str], pages: list[Page], live: list[str]) -> dict[str, bytes]:
+    """The panels' scripts are kept from Jupyter Book, which would load every script in _static on every page."""
+    with TemporaryDirectory(prefix="epicore-") as scratch:
+        stage = Path(scratch).resolve()
+        _stage(root, paths, pages, stage)
+        jobs = {
+            "pages": lambda: _sphinx(stage),
+            "panels": lambda: panel_files(map(papers.load, live)),
+            "downloads": lambda: distribution_files(sources(), _contents(sources())),
+        }
+        parts = in_parallel(lambda name: jobs[name](), jobs)
+    return {path: content for files in parts.values() for path, content in files.items()}
 
 
 def _stage(root: Path, paths: list[str], pages: list[Page], stage: Path) -> None:

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import pandas as pd
+from matplotlib import rc_context, rcParams
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, ScalarFormatter
 
 from epicore.errors import InputError
 
@@ -25,10 +26,17 @@ def figure_files(figure: Figure, stem: str, data: Data, description: str) -> dic
     """The PNG, PDF and CSV, byte for byte the same on every run."""
     _check_labels(figure, stem)
     _number_log_axes(figure)
+    _plain_ticks(figure)
     png, pdf = io.BytesIO(), io.BytesIO()
-    figure.savefig(png, format="png", metadata={"Description": description})
-    figure.set_layout_engine("none")  # The layout is settled, and is slow to work out again.
-    figure.savefig(pdf, format="pdf", metadata={"Subject": description, "CreationDate": None})
+    # The layout is worked out once, here: while a figure has any layout engine, even "none", a save draws it twice.
+    if rcParams["savefig.dpi"] != "figure":
+        figure.set_dpi(rcParams["savefig.dpi"])
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    with rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+        figure.set_layout_engine(None)
+        figure.savefig(png, format="png", metadata={"Description": description})
+        figure.savefig(pdf, format="pdf", metadata={"Subject": description, "CreationDate": None})
     return {f"{stem}.png": png.getvalue(), f"{stem}.pdf": pdf.getvalue(), f"{stem}.csv": _csv(data, stem)}
 
 
@@ -56,6 +64,14 @@ def _number_log_axes(figure: Figure) -> None:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 6 * low else MaxNLocator(4))
             axis.set_major_formatter("{x:.12g}")
             axis.set_minor_locator(NullLocator())
+
+
+def _plain_ticks(figure: Figure) -> None:
+    """Mathtext is slow to parse, and only an axis with a power of ten at its end looks better for it."""
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        if type(formatter := axis.get_major_formatter()) is ScalarFormatter:
+            formatter.set_locs(list(axis.get_majorticklocs()))
+            formatter.set_useMathText(formatter.get_useMathText() and bool(formatter.get_offset()))
 
 
 def _csv(data: Data, stem: str) -> bytes:

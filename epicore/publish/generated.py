@@ -100,7 +100,7 @@ def _parameters(pages: Pages) -> Iterator[str]:
 
 def _api(_: Pages) -> Iterator[str]:
     for name in epicore.__all__:
-        role, options = ("class", "   :members:\n") if isinstance(getattr(epicore, name), type) else ("function", "")
+        role, options = ("class", "   :members:\n") if name[0].isupper() else ("function", "")
         yield f"```{{eval-rst}}\n.. auto{role}:: epicore.{name}\n{options}```\n"
 
 
