@@ -33,8 +33,8 @@ def run_all(paths: dict[str, Path], folder: Path) -> dict[str, Run]:
             runs[name] = run
             print(f"{name}: unchanged", flush=True)
         else:
-            # The length of a notebook that has never been timed is the best guess to hand.
-            cost[name] = (run.notebook.metadata.papermill.duration if run else float("inf"), path.stat().st_size)
+            # For a notebook that has never been timed, the length of its code is the best guess to hand.
+            cost[name] = (run.notebook.metadata.papermill.duration if run else float("inf"), len(str(code)))
 
     def execute(name: str) -> None:
         print(f"{name}: running\n", end="", flush=True)
