@@ -11,6 +11,7 @@ import pytest
 from epicore.papers.delasen2013 import COUNTEREXAMPLES, cases
 from epicore.papers.delasen2013.band import Band
 from epicore.papers.delasen2013.cases import Map, Orbit
+from epicore.papers.delasen2013.equilibria import Profile
 from epicore.papers.delasen2013.theorems import THEOREMS
 
 BY_ID = {theorem.id.removeprefix("theorem-"): theorem for theorem in THEOREMS}
@@ -107,10 +108,36 @@ def test_each_repair_survives(id):
     assert BY_ID[id].repaired().trial().passed
 
 
-@pytest.mark.parametrize("number", [number for number in COUNTEREXAMPLES if number != "2.5(i)"])
-def test_the_maps_that_a_notebook_draws_are_counterexamples(number):
+# The maps that the chapter asks its reader to check by hand, besides those that it draws.
+BY_HAND = [
+    ("2.1-ii-end", Map(m0=2.0)),
+    ("2.3-c", Profile(1.0, -1.0, -1.0, 0.0, 0.0)),
+    *((id, Map(f0=2.0, m1=2.0)) for id in ("2.4-i", "2.7")),
+    *((id, Map(f0=2.0, f1=1.0, m0=3.0)) for id in ("2.4-iii", "2.7-iii")),
+    ("2.4-iv", Map(f0=2.0, m0=2.0)),
+    ("3.1-ii", Band(1.0, 10.0, 0.5, 0.5, 0.1, 0.1, 0.0)),
+    ("3.5-i-non-strict", Orbit(f0=2.0, m0=2.0, m1=2.0)),
+    ("3.5-i", Orbit(m0=0.5, m1=-0.5, x0=2.0)),
+    ("4.2-ii-proof", Orbit(f0=1.0, f1=-1.0, m0=-1.0, m1=1.0)),
+    *((id, Orbit(f0=2.0, m0=2.0, m1=0.5, x0=3.0, turn=2, part="v")) for id in ("3.6-v-viii", "3.6-v-viii-limit")),
+]
+
+
+@pytest.mark.parametrize(("id", "case"), BY_HAND)
+def test_the_maps_that_the_chapter_names_are_counterexamples(id, case):
+    assert BY_ID[id].certify(in_fractions(case))
+
+
+@pytest.mark.parametrize(
+    ("number", "case"),
+    [
+        ("2.1(iv), converse", Map(f1=1, m0=1, g1=1, A=0.5)),
+        ("3.5(ii), non-strict", Orbit(**vars(COUNTEREXAMPLES["3.5(ii)"]))),
+        *((number, Orbit(**vars(drawn))) for number, drawn in COUNTEREXAMPLES.items()),
+    ],
+)
+def test_the_maps_that_the_chapter_draws_are_counterexamples(number, case):
     theorem = next(theorem for theorem in THEOREMS if theorem.where == f"Theorem {number}")
-    case = (Map if number < "3" else Orbit)(**vars(COUNTEREXAMPLES[number]))
     assert all(met(case) for met in theorem.hypotheses.values()) and not theorem.conclusion(case)
 
 

@@ -7,9 +7,11 @@ from sympy.codegen.cfunctions import expm1, log1p
 
 from epicore.model.expressions import at
 from epicore.papers.delasen2013 import causes
-from epicore.papers.delasen2013.formulas import PRINTED, F, G, M, N, decay, dF, dG, dM, growth, k, p, x, y
-from epicore.papers.delasen2013.model import FACTORED, REDUCED, SIS
+from epicore.papers.delasen2013.formulas import FACTORED, PRINTED, F, G, M, N, decay, dF, dG, dM, growth, k, p, x, y
+from epicore.papers.delasen2013.model import REDUCED, SIS
 from epicore.papers.ledger import Claim, formula
+
+_g = (1 - k * F) * (1 - M * decay) - x  # (2.2), where the product is positive
 
 
 def as_powers(expression: sp.Expr) -> sp.Expr:
@@ -19,15 +21,26 @@ def as_powers(expression: sp.Expr) -> sp.Expr:
     return expression.replace(sp.exp, lambda u: (1 - p) ** sp.cancel(u / sp.log(1 - p)))
 
 
+def step_in_shares() -> tuple[sp.Expr, sp.Expr]:
+    """The next N and the next y = I/N, from (5.1)."""
+    S_next, I_next = (equation.rhs.subs({at("S"): N - y * N, at("I"): y * N}) for equation in SIS.equations)
+    total = sp.factor(sp.expand(S_next + I_next))
+    return total, sp.expand(I_next / N) / (total / N)
+
+
+def critical_slope() -> sp.Expr:
+    """The value of M′ at which g′ = 0."""
+    slope = _g.diff(x)
+    return -slope.subs(dM, 0) / slope.diff(dM)
+
+
 def _short(expression: sp.Expr) -> sp.Expr:
     names = {F: "F", M: "M", G: "G", dF: "F′", dM: "M′", dG: "G′"}
     return expression.xreplace({function: sp.Symbol(name) for function, name in names.items()})
 
 
 def claims() -> Iterator[Claim]:
-    g = (1 - k * F) * (1 - M * decay) - x
-    slope = g.diff(x)
-    critical = -slope.subs(dM, 0) / slope.diff(dM)
+    slope, critical = _g.diff(x), critical_slope()
     yield formula("m-prime", "(2.3)", "m′, the value of M′ at which g′ = 0", *map(_short, (PRINTED["2.3"], critical)))
     yield formula("g-prime", "(2.7), last line", "the derivative of g", *map(_short, (PRINTED["2.7"], slope)))
     first = map(_short, (PRINTED["2.7, first line"], slope))
@@ -36,12 +49,10 @@ def claims() -> Iterator[Claim]:
     yield formula(
         "example-1-m-prime", "Example 2.6(1)", "m′ of Stević's map", PRINTED["2.6(1)"], critical.subs(one).doit()
     )
-    derived = sp.Matrix([g.subs(two).subs(x, 0), g.subs(two).diff(x).subs(x, 0), critical.subs(two).doit()])
+    derived = sp.Matrix([_g.subs(two).subs(x, 0), _g.subs(two).diff(x).subs(x, 0), critical.subs(two).doit()])
     yield formula("example-2-formulas", "Example 2.6(2)", "g(0), g′(0) and m′", PRINTED["2.6(2)"], derived)
 
-    S_next, I_next = (equation.rhs.subs({at("S"): N - y * N, at("I"): y * N}) for equation in SIS.equations)
-    total = sp.factor(sp.expand(S_next + I_next))
-    share = sp.cancel(I_next / total)
+    total, share = step_in_shares()
     yield formula("population", "(5.2)", "N grows by the factor 1 + ν − μ", PRINTED["5.2"], total)
     both = sp.Matrix([PRINTED["5.3"]] * 2), sp.Matrix([share, as_powers(REDUCED.equations[0].rhs)])
     note = "Compared both with (5.1) and with the form that the figures use."

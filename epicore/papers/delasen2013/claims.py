@@ -12,15 +12,8 @@ from epicore.engine.simulate import simulate
 from epicore.papers.conditions import dies_out
 from epicore.papers.delasen2013 import algebra, causes
 from epicore.papers.delasen2013.equilibria import VANISHING
-from epicore.papers.delasen2013.model import (
-    EXAMPLES,
-    FIGURES,
-    MOST_P,
-    critical_values,
-    daily,
-    limiting_share,
-    switch_days,
-)
+from epicore.papers.delasen2013.model import EXAMPLES, FIGURES, MOST_P
+from epicore.papers.delasen2013.runs import critical_values, daily, limiting_share, switch_days
 from epicore.papers.delasen2013.theorems import THEOREMS
 from epicore.papers.ledger import Claim, number, outcome, unchecked
 from epicore.papers.paper import Example, Overrides

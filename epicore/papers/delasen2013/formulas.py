@@ -1,6 +1,8 @@
-"""The paper's closed formulas, as printed."""
+"""The paper's formulas, as printed."""
 
 import sympy as sp
+
+from epicore.model.model import Model
 
 A, N, alpha, beta, k, mu, nu, p, x, y = sp.symbols("A N alpha beta k mu nu p x y")
 F, M, G = (sp.Function(name)(x) for name in "FMG")
@@ -17,3 +19,11 @@ PRINTED = {
     "5.3": (1 - _escape + (_loss + _escape) * y) / growth,
     "5.4, first line": 1 - _escape + (_loss + (1 - p) ** (alpha * y / growth)) * y,
 }
+
+# (5.4)-(5.5). Its second factor cancels when z is small.
+FACTORED = Model("""\
+F = (mu + beta - mu*beta)/(1 + nu - mu)*z[n]
+M = (1 + nu - mu - z[n])/(1 + nu - mu + (mu*beta - mu - beta)*z[n])
+A = -alpha/(1 + nu - mu)*log(1 - p)
+z[n+1] = max(0, (1 - F)*(1 - M*exp(-A*z[n])))
+""")

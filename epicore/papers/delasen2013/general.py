@@ -76,13 +76,6 @@ def _polynomial(*coefficients: float) -> str:
 
 # Maps for a notebook to draw. The trials are not given them.
 COUNTEREXAMPLES = {
-    "2.1(ii), end": Instance(m0=2),
-    "2.1(iv), converse": Instance(f1=1, m0=1, g1=1, A=0.5),
-    "2.4(i)": Instance(f0=2, m0=0.5, m1=2),
-    "2.4(iii)": Instance(f0=2, m0=2, m1=2),
-    "2.4(iv)": Instance(f0=2, m0=2),
-    "2.5(i)": Instance(f0=2, m0=0.5, m1=4, g1=0.5),  # if ε may vanish at the turn
-    "2.7": Instance(f0=2, m0=0.5, m1=2),
     "3.3(i)": Instance(f0=2, f1=-1, m0=2, x0=0.25),
     "3.4(i)": Instance(f0=1, f1=1, m0=1.5),
     "3.4(ii)": Instance(f1=-0.5, m0=0.5, x0=0.1),

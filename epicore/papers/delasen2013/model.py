@@ -1,11 +1,6 @@
-"""The SIS model of Section 5 in its several forms, Stević's map, and the runs that the chapter draws."""
+"""The SIS model of Section 5 in its several forms, Stević's map, and the chapter's examples."""
 
-import math
-from collections.abc import Mapping
-from typing import Any
-
-import pandas as pd
-from scipy.optimize import brentq
+from functools import partial
 
 from epicore.errors import InputError
 from epicore.model.model import Model
@@ -24,14 +19,6 @@ risk = -expm1(alpha*y[n]*log1p(-p))
 y[n+1] = ((1 - y[n])*risk + (1 - mu)*(1 - beta)*y[n])/(1 + nu - mu)
 """
 REDUCED = Model(_STEP)
-
-# (5.4)-(5.5) as printed. Its second factor cancels when z is small.
-FACTORED = Model("""\
-F = (mu + beta - mu*beta)/(1 + nu - mu)*z[n]
-M = (1 + nu - mu - z[n])/(1 + nu - mu + (mu*beta - mu - beta)*z[n])
-A = -alpha/(1 + nu - mu)*log(1 - p)
-z[n+1] = max(0, (1 - F)*(1 - M*exp(-A*z[n])))
-""")
 
 MOST_P = 0.999
 FEEDBACK = Model(f"""\
@@ -56,25 +43,30 @@ x[n+1] = theta*max(0, -susceptible*expm1(-A*x[n]))
 
 _SHARED = {"alpha": 30, "beta": 0.05, "mu": 3.9139e-5, "nu": 4.9139e-5}
 _RULE = {"p0": 0.003, "k1": 3e-4, "k2": 3e-7, "z_sup": 0.25, "z_inf": 0.025, "q": 7}
+_share = partial(Example, unit="infectious share")
 
 
-def _sis(title: str, **changes: float) -> Example:
-    return Example(title, REDUCED, {"p": 0.003, **_SHARED, **changes}, {"y": 0.05}, 400, ("y",), ("alpha",))
+def _sis(title: str, figure: str, **changes: float) -> Example:
+    return _share(
+        title, REDUCED, {"p": 0.003, **_SHARED, **changes}, {"y": 0.05}, 400, ("y",), ("alpha",), figure=figure
+    )
 
 
 def _stevic(title: str, A: float, theta: float = 1) -> Example:
-    return Example(title, STEVIC, {"A": A, "k": 8, "theta": theta}, {"x": 0.01}, 100, ("x",), ("A",))
+    return _share(
+        title, STEVIC, {"A": A, "k": 8, "theta": theta}, {"x": 0.01}, 100, ("x",), ("A",), figure="behaviours"
+    )
 
 
 EXAMPLES = {
-    "middle": _sis("Figures 1–3, the middle curve"),
-    "low p": _sis("Figure 1, low transmission", p=0.001),
-    "high p": _sis("Figure 1, high transmission", p=0.005),
-    "low alpha": _sis("Figure 2, few contacts", alpha=10),
-    "high alpha": _sis("Figure 2, many contacts", alpha=50),
-    "low beta": _sis("Figure 3, slow recovery", beta=0.01),
-    "high beta": _sis("Figure 3, fast recovery", beta=0.1),
-    "feedback": Example(
+    "middle": _sis("Figures 1–3, the middle curve", "1"),
+    "low p": _sis("Figure 1, low transmission", "1", p=0.001),
+    "high p": _sis("Figure 1, high transmission", "1", p=0.005),
+    "low alpha": _sis("Figure 2, few contacts", "2", alpha=10),
+    "high alpha": _sis("Figure 2, many contacts", "2", alpha=50),
+    "low beta": _sis("Figure 3, slow recovery", "3", beta=0.01),
+    "high beta": _sis("Figure 3, fast recovery", "3", beta=0.1),
+    "feedback": _share(
         "Figures 4–5, behavioural feedback",
         FEEDBACK,
         _SHARED | _RULE,
@@ -83,6 +75,7 @@ EXAMPLES = {
         ("y",),
         ("alpha",),
         shown=("y",),
+        figure="4",
     ),
     "decreasing": _stevic("Example 2.6(1), Stević's map dying out", A=0.8),
     "oscillating": _stevic("Stević's map oscillating", A=2),
@@ -112,7 +105,7 @@ SETTINGS = {
     "theta": Setting("share of new cases that culling leaves", high=1),
     "initial_y": Setting("infectious share on day 0 and before", high=1, strict=True),
     "initial_x": Setting("constant history of Stević's map", high=1, strict=True),
-    "steps": Setting("number of steps of every example", "integer", low=5, high=1_000_000),
+    "steps": Setting("number of steps of every example", "integer", low=2, high=1_000_000),
 }
 
 SLIDERS = {
@@ -139,37 +132,3 @@ def check_domain(example: Example) -> None:
     most = values["nu"] + (1 - values.get("p", values.get("p0"))) ** values["alpha"]
     if values["mu"] > most:
         raise InputError(f"'mu' must be at most nu + (1 - p)^alpha = {most:.4g}, or S can turn negative.")
-
-
-def _removal(params: Mapping[str, Any]) -> float:
-    return params["nu"] + params["beta"] * (1 - params["mu"])
-
-
-def critical_values(params: Mapping[str, Any]) -> dict[str, float]:
-    """The value of each of p, alpha and beta at which R0 = 1, when the others are kept."""
-    hazard = -math.log1p(-params["p"])
-    return {
-        "p": -math.expm1(-_removal(params) / params["alpha"]),
-        "alpha": _removal(params) / hazard,
-        "beta": (params["alpha"] * hazard - params["nu"]) / (1 - params["mu"]),
-    }
-
-
-def limiting_share(params: Mapping[str, Any]) -> float:
-    """The endemic value of y, or 0 if there is none. Infections per case fall with y, so there is at most one."""
-    force = -params["alpha"] * math.log1p(-params["p"])
-
-    def surplus(y: float) -> float:
-        return (-(1 - y) * math.expm1(-force * y) / y if y else force) - _removal(params)
-
-    return brentq(surplus, 0, 1, xtol=1e-15) if surplus(0) > 0 else 0.0
-
-
-def daily(run: pd.DataFrame) -> pd.DataFrame:
-    """A run of `FEEDBACK` as y, the p in force and the phase, for every day but the last."""
-    return run.assign(p=run["last_p"].shift(-1))[["y", "p", "phase"]].iloc[:-1]
-
-
-def switch_days(run: pd.DataFrame) -> list[int]:
-    """The paper's n₁, n₂, ...: the days on which the average crosses a bound."""
-    return run.index[run["phase"].diff(-1).abs() > 0].tolist()
