@@ -17,6 +17,8 @@ from typing import Any
 import numba
 import platformdirs
 
+from epicore.errors import SolverError
+
 CONFIG: Any = numba.config  # Its names are made at run time.
 LOCK = threading.RLock()
 # Only fused multiply-add is allowed: the rest of fastmath would reorder sums and assume NaN away.
@@ -77,6 +79,8 @@ def _write(path: Path, content: bytes) -> None:
 
 def load(source: str, signatures: Mapping[str, str]) -> ModuleType:
     """A module of generated source, with the functions in `signatures` compiled or fetched from the cache."""
+    if CONFIG.DISABLE_JIT:
+        raise SolverError("epicore runs only compiled models. Unset NUMBA_DISABLE_JIT.")
     name = "epicore_" + hashlib.sha256((_stamp() + source).encode()).hexdigest()[:24]
     with LOCK:
         if name in sys.modules:
@@ -103,7 +107,7 @@ def _compile(module: ModuleType, signatures: Mapping[str, str]) -> None:
     for name, value in list(vars(module).items()):
         if isinstance(value, FunctionType) and value.__module__ == module.__name__:
             setattr(module, name, numba.njit(cache=name in signatures, **_OPTIONS)(value))
-    for name, signature in ({} if CONFIG.DISABLE_JIT else signatures).items():
+    for name, signature in signatures.items():
         function = getattr(module, name)
         try:
             function.compile(signature)

@@ -1,4 +1,4 @@
-"""Two things that generated code needs and numba does not offer."""
+"""What generated code needs and numba does not offer."""
 
 import platform
 from typing import Any
@@ -26,6 +26,13 @@ def stack(typing_context: Any, size: Any) -> Any:
         return array._getvalue()
 
     return types.float64[::1](size), generate
+
+
+@intrinsic
+def select(typing_context: Any, test: Any, then: Any, otherwise: Any) -> Any:
+    """`then if test else otherwise` without a branch. numba's time to compile grows with the square of the branches."""
+    signature = types.float64(types.boolean, types.float64, types.float64)
+    return signature, lambda context, builder, signature, args: builder.select(*args)
 
 
 @intrinsic

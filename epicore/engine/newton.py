@@ -26,7 +26,9 @@ def work_size(k: int) -> int:
 
 
 def begin(work: np.ndarray, k: int, non_negative: bool) -> None:
-    work[work_size(k) - 2] = work[work_size(k) - 1] = 0.0
+    """Start from the guess in `work`. The Jacobian is cleared, so only the entries that can change need be given."""
+    for i in range(k, work_size(k)):
+        work[i] = 0.0
     for i in range(k):
         if non_negative and work[i] < 0:
             work[i] = 0.0

@@ -12,7 +12,7 @@ from typing import Any
 
 import sympy as sp
 
-from epicore.engine import lockstep
+from epicore.engine import implicit
 from epicore.engine.newton import work_size
 from epicore.engine.program import Assign, Loop, Program, Solve
 from epicore.engine.tangent import with_tangent
@@ -34,10 +34,10 @@ _TEMPLATES = {
     "abs": "abs({0})",
     "min": "np.minimum({0}, {1})",
     "max": "np.maximum({0}, {1})",
-    "<": "1.0 if {0} < {1} else 0.0 if {0} >= {1} else nan",
-    "<=": "1.0 if {0} <= {1} else 0.0 if {0} > {1} else nan",
-    "==": "1.0 if {0} == {1} else 0.0 if ({0} < {1}) | ({0} > {1}) else nan",
-    "where": "{2} if {0} == 0.0 else {1} if {0} == {0} else nan",
+    "<": "select({0} < {1}, 1.0, select({0} >= {1}, 0.0, nan))",
+    "<=": "select({0} <= {1}, 1.0, select({0} > {1}, 0.0, nan))",
+    "==": "select({0} == {1}, 1.0, select(({0} < {1}) | ({0} > {1}), 0.0, nan))",
+    "where": "select({0} == 0.0, {2}, select({0} == {0}, {1}, nan))",
     "Gamma": "math.gamma({0})",
     "step": "float(step)",
     "counter": "float(j)",
@@ -85,6 +85,8 @@ class Source:
             self._given[name], offset = offset, offset + length
         self._in_rows: dict[str, str] = {}
         self._per_point: set[str] = set()
+        self._solvers: dict[tuple[str, ...], str] = {}  # Blocks of one form share a function.
+        self._work = 0
         self.text = self._module()
 
     def _reserve(self, key: Any, rows: int = 1) -> None:
@@ -125,37 +127,28 @@ class Source:
         return text
 
     def _newton(self, solve: Solve) -> list[str]:
-        k = len(solve.targets)
-        arguments = f"(newton_work, {k}, {solve.non_negative})"
-        filled = {k + i: residual for i, residual in enumerate(solve.residuals)}
-        filled |= {2 * k + i * k + j: slope for (i, j), slope in solve.jacobian.items()}
-        iteration = [
-            *(f"x{i}_ = newton_work[{i}]" for i in range(k)),
-            *self._statements(solve.body),
-            *_block(f"for k in range({2 * k}, {2 * k + k * k})", ["newton_work[k] = 0.0"]),
-            *(f"newton_work[{place}] = {self._ref(value)}" for place, value in filled.items()),
-            *_block(f"if not newton.advance{arguments}", ["break"]),
-        ]
+        known, places, function = implicit.function(solve, _TEMPLATES)
+        self._work = max(self._work, max(places) + 1, work_size(len(solve.targets)))
         careful = [
-            *(f"newton_work[{i}] = {guess}" for i, guess in enumerate(solve.guesses)),
-            f"newton.begin{arguments}",
-            *_block("while True", iteration),
+            *self._statements(known),
+            *(f"newton_work[{place}] = {self._ref(value)}" for place, value in places.items()),
+            f"{self._solvers.setdefault(tuple(function), f'implicit{len(self._solvers)}_')}(newton_work)",
             *(f"{target} = newton_work[{i}]" for i, target in enumerate(solve.targets)),
         ]
         if ("iterate", solve.targets[0]) not in self.rows:
             return careful
         found = [f"{target} = {self._cell(('iterate', target))}" for target in solve.targets]
-        return _block(f"if {self._cell(('status',))} == {lockstep.FOUND}", found) + _block("else", careful)
+        return _block(f"if {self._cell(('status',))} == {implicit.FOUND}", found) + _block("else", careful)
 
     def _lockstep(self, body: list[Assign | Solve]) -> list[str]:
         """Plain Newton for the first implicit block, in all lanes at once."""
         for position, solve in enumerate(body if self.plan.lanes else []):
-            if isinstance(solve, Solve) and len(solve.targets) <= lockstep.LARGEST:
+            if isinstance(solve, Solve) and len(solve.targets) <= implicit.LARGEST:
                 cells = [self._cell(("iterate", target)) for target in solve.targets]
                 lines = self._statements(body[:position]), self._statements(solve.body)
-                lane = lockstep.iteration(solve, *lines, cells, self._cell(("status",)), self._ref)
+                lane = implicit.lockstep(solve, *lines, cells, self._cell(("status",)), self._ref)
                 attempt = ["busy = 0", *self._each_lane(lane), *_block("if busy == 0", ["break"])]
-                return _block(f"for attempt in range({lockstep.ATTEMPTS})", attempt)
+                return _block(f"for attempt in range({implicit.ATTEMPTS})", attempt)
             if isinstance(solve, Solve):
                 break
         return []
@@ -256,12 +249,14 @@ class Source:
             "from math import inf, nan",
             "import numpy as np",
             "from epicore.engine import cache",
-            "from epicore.engine.native import FLUSH_SUBNORMALS, stack, swap_subnormal_mode",
+            "from epicore.engine.native import FLUSH_SUBNORMALS, select, stack, swap_subnormal_mode",
         ]
-        if sizes := [work_size(len(line.targets)) for line in program.body if isinstance(line, Solve)]:
+        for lines, name in self._solvers.items():
+            header += _block(f"def {name}(work)", list(lines))
+        if self._solvers:
             header.append("newton = cache.newton()")
             # It grows with the square of the states, so it lies at the tile's end and not on the stack.
-            self._reserve(("newton",), -(-max(sizes) // self.lanes))
+            self._reserve(("newton",), -(-self._work // self.lanes))
             tile.insert(0, f"newton_work = tiles[tile][{size}:]")
         run = [*constants, *_block("for tile in range(len(tiles))", tile)]
         if plan.lanes:

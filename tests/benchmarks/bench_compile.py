@@ -7,8 +7,8 @@ import time
 import epicore as ec
 
 
-def ring(states, step):
-    lines = (f"x{k}[n+1] = x{k}[n]/2 + a*x{(k + 1) % states}[{step}]/(1 + x{k}[{step}])" for k in range(states))
+def ring(states, other, own):
+    lines = (f"x{k}[n+1] = x{k}[n]/2 + a*x{(k + 1) % states}[{other}]/(1 + x{k}[{own}])" for k in range(states))
     return "\n".join(lines)
 
 
@@ -20,8 +20,9 @@ FAMILIES = {
     "steps of delay": (lambda delay: f"x[n+1] = a*sum(x[n-j]/(1 + x[n-j]), j, 0, {delay})", (10, 100, 10_000)),
     "terms": (lambda terms: series(terms, "a/({} + x[n])"), (40, 400)),
     "switches": (lambda terms: series(terms, "where(x[n] > {}, a, x[n])"), (20, 200)),
-    "states": (lambda states: ring(states, "n"), (20, 200)),
-    "implicit states": (lambda states: ring(states, "n+1"), (20, 200)),
+    "states": (lambda states: ring(states, "n", "n"), (20, 200)),
+    "implicit states, together": (lambda states: ring(states, "n+1", "n+1"), (20, 200)),
+    "implicit states, one by one": (lambda states: ring(states, "n", "n+1"), (20, 200)),
 }
 
 
@@ -33,7 +34,7 @@ def seconds(text):
 
 
 def main():
-    seconds(ring(2, "n+1"))  # the imports, and the solver that all implicit models share
+    seconds(ring(2, "n+1", "n+1"))  # the imports, and the solver that all implicit models share
     for what, (text, (least, *larger)) in FAMILIES.items():
         base = seconds(text(least))
         ratios = [f"{size // least:,} times as many, {seconds(text(size)) / base:.1f} times that" for size in larger]

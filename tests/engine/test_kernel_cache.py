@@ -64,6 +64,12 @@ def test_a_source_that_another_process_holds_open(tmp_path, afresh, monkeypatch,
     assert bool(list(tmp_path.rglob("*.nbc"))) == whole and not list(tmp_path.glob("*.tmp"))
 
 
+def test_numba_switched_off_is_named_as_the_cause(afresh, monkeypatch):
+    monkeypatch.setattr(cache.CONFIG, "DISABLE_JIT", 1)
+    with pytest.raises(ec.SolverError, match="NUMBA_DISABLE_JIT"):
+        afresh(7)
+
+
 def test_no_folder_is_writable(tmp_path):
     """A home below a plain file is closed even to root, and nothing may be written beside the package."""
     (tmp_path / "file").touch()

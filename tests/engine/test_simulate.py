@@ -1,12 +1,17 @@
 import tracemalloc
 from fractions import Fraction
 
+import numba
 import numpy as np
 import pytest
+from llvmlite import ir
 from numpy.testing import assert_allclose
 
 import epicore as ec
 from epicore.engine import kernel
+from epicore.engine.native import stack
+from epicore.engine.source import Source
+from epicore.model.parameters import bind
 from tests.models import DELAYED, DELAYED_PARAMS, IMPLICIT, SIRS_PARAMS, START, delayed_run, implicit_step, sirs
 
 
@@ -105,6 +110,25 @@ def test_a_run_in_many_stretches_is_the_same_run(monkeypatch):
 def test_a_failed_run_names_the_step_and_the_state(equation, message):
     with pytest.raises(ec.SolverError, match=message):
         ec.simulate(ec.Model(f"y[n+1] = y[n] + x[n+1]\n{equation}"), {}, {"x": 2, "y": 0}, 50)
+
+
+def test_what_llvm_and_numba_compile_slowly_does_not_grow_with_the_model(monkeypatch):
+    """Those are a store of a whole array, and branches."""
+    store = ir.IRBuilder.store
+    stored = []
+    monkeypatch.setattr(ir.IRBuilder, "store", lambda self, x, *to: stored.append(x.type) or store(self, x, *to))
+    numba.njit("float64()", _nrt=False)(lambda: stack(5000)[0])
+    assert stored and not any("5000 x" in str(kind) for kind in stored)
+
+    def branches(switches):
+        model = ec.Model("x[n+1] = " + " + ".join(f"where(x[n] > {k}, n, x[n] == {k})" for k in range(switches)))
+        return Source(kernel.plan_for(bind(model, {}))).text.count("if ")
+
+    def loops(blocks):
+        model = ec.Model("\n".join(f"x{k}[n+1] = cos(x{k}[n+1])^{k + 2}" for k in range(blocks)))
+        return Source(kernel.plan_for(bind(model, {}))).text.partition("def run")[2].count(":")
+
+    assert branches(50) == branches(1) and loops(50) == loops(1)
 
 
 def test_memory_is_the_output():
