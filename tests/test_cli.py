@@ -127,7 +127,7 @@ def test_a_whole_run_shows_progress_and_leaves_a_page(work, capsys):
 def test_ctrl_c_stops_the_kernel_and_prints_one_line(work):
     started = work.parent / "pid"
     cell = f"import os, pathlib, time\npathlib.Path({str(started)!r}).write_text(str(os.getpid()))\ntime.sleep(100)"
-    write_notebook(work.parent / "notebooks/slow.ipynb", code(cell))
+    write_notebook(work.parent / "notebooks/slow.ipynb", code(f"{cell}\npathlib.Path('finished').touch()"))
     program = (
         "import pathlib, signal, sys; from epicore import cli; from epicore.publish import runner;"
         "signal.signal(signal.SIGINT, signal.default_int_handler);"

@@ -6,6 +6,8 @@ import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from subprocess import Popen
+from threading import Thread
 from typing import Any
 
 import papermill
@@ -30,6 +32,10 @@ def execute(
     """Turn in.ipynb into out.ipynb, in the scratch `folder`. For a thread of `in_parallel`, which can cancel it."""
     cancelled = cancellation()
 
+    def kill_when_cancelled(kernel: Popen[bytes]) -> None:
+        cancelled.wait()
+        kernel.kill()  # papermill notices within a second, and tidies up.
+
     class ThisPython(AsyncKernelManager):
         """Starts this interpreter, whichever one Jupyter's own "python3" kernel points to."""
 
@@ -42,12 +48,8 @@ def execute(
             variables = child_environment(IPYTHONDIR=str(folder), TQDM_DISABLE="1", **environment)
             with (folder / "log").open("wb") as log:
                 await super().start_kernel(**options, cwd=str(cwd), env=variables, stdout=log, stderr=log)
-
-        async def is_alive(self) -> bool:  # type: ignore[override]
-            """papermill asks once a second."""
-            if cancelled.is_set() and self.provisioner and self.has_kernel:
-                await self.provisioner.kill()
-            return await super().is_alive()
+            provisioner: Any = self.provisioner
+            Thread(target=kill_when_cancelled, args=[provisioner.process], daemon=True).start()
 
     config = Config()
     # Kernels that start together can race for a TCP port. A socket file cannot, but its path must be short.
