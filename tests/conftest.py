@@ -1,12 +1,13 @@
 import os
 import subprocess
-import sys
+import sysconfig
 from pathlib import Path
 
 import pytest
 from filelock import FileLock
 
 ROOT = Path(__file__).parent.parent
+os.environ["PYTHONIOENCODING"] = "utf-8"  # What the tests' child processes print is read as that.
 
 
 @pytest.fixture(scope="session")
@@ -20,8 +21,8 @@ def built_book(tmp_path_factory):
     errors = shared / "book-errors"
     with FileLock(shared / "book.lock"):
         if not errors.exists():
-            command = [Path(sys.executable).with_name("epicore"), "build"]
-            build = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
-            errors.write_text(f"exit {build.returncode}: {build.stderr}" if build.returncode else "")
-    assert not errors.read_text()
+            command = [Path(sysconfig.get_path("scripts"), "epicore"), "build"]
+            build = subprocess.run(command, cwd=ROOT, capture_output=True, encoding="utf-8")
+            errors.write_text(f"exit {build.returncode}: {build.stderr}" if build.returncode else "", encoding="utf-8")
+    assert not errors.read_text(encoding="utf-8")
     return ROOT / "_build"

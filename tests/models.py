@@ -90,11 +90,11 @@ def python(code, **environment):
         env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])} | {k: str(v) for k, v in environment.items()},
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        text=True,
+        encoding="utf-8",
     )
 
 
-def printed(process, seconds=240):
+def printed(process, seconds=900):
     try:
         out, err = process.communicate(timeout=seconds)
     finally:

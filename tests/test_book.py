@@ -3,7 +3,7 @@
 import json
 import os
 import subprocess
-import sys
+import sysconfig
 from collections import Counter
 from pathlib import Path
 
@@ -19,7 +19,7 @@ from epicore.publish.runner import code_cells, parameters_cell, read_notebook, t
 from epicore.publish.settings import assigned, variable
 
 ROOT = Path(__file__).parents[1]
-BIN = Path(sys.executable).parent
+BIN = Path(sysconfig.get_path("scripts"))
 FIGURES = {
     "delasen2013": "1 2 3 4 5",
     "wang2014": "1 2",
@@ -37,11 +37,11 @@ def test_all_27_figures_are_there_in_three_forms(built_book):
     expected = {f"{key}/fig{name}" for key, names in FIGURES.items() for name in names.split()}
     found = Counter(f"{path.parent.name}/{path.stem}" for path in (built_book / "figures").glob("*/fig*"))
     assert len(expected) == 27 and found == dict.fromkeys(expected, 3)
-    assert (built_book / "html/book/gallery.html").read_text().count('class="sd-card ') == 27
+    assert (built_book / "html/book/gallery.html").read_text(encoding="utf-8").count('class="sd-card ') == 27
 
 
 def test_the_open_questions_have_the_answers_that_were_calculated_separately(built_book):
-    page = (built_book / "html/notebooks/beyond/open_questions.html").read_text()
+    page = (built_book / "html/notebooks/beyond/open_questions.html").read_text(encoding="utf-8")
     assert all(text in page for text in ("1.5625", "1.1468", "certainly unstable"))
     assert 0.37 < float(page.partition("mean exponent of")[2].partition(r"\(")[2][:5]) < 0.41
 
@@ -50,12 +50,14 @@ def test_plain_papermill_takes_an_override_to_every_example(built_book, tmp_path
     def papermill(*arguments):
         command = [BIN / "papermill", built_book / "html/_sources/notebooks/wang2014.ipynb", *arguments]
         path = f"{BIN}{os.pathsep}{os.environ['PATH']}"
-        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, env=os.environ | {"PATH": path})
+        return subprocess.run(
+            command, cwd=tmp_path, capture_output=True, encoding="utf-8", env=os.environ | {"PATH": path}
+        )
 
     assert "gamma" in papermill("--help-notebook").stdout
     done = papermill("out.ipynb", "-p", "gamma", "0.1", "-p", "output_dir", "figs")
     assert done.returncode == 0, done.stderr
-    assert "not the paper's" in (tmp_path / "out.ipynb").read_text()
+    assert "not the paper's" in (tmp_path / "out.ipynb").read_text(encoding="utf-8")
     book = built_book / "figures/wang2014"
     for name in ("fig1.csv", "fig2.csv"):
         assert not pd.read_csv(tmp_path / "figs" / name).equals(pd.read_csv(book / name))
@@ -63,7 +65,9 @@ def test_plain_papermill_takes_an_override_to_every_example(built_book, tmp_path
 
 
 def test_check_repeats_the_ledger_of_the_book(built_book):
-    printed = subprocess.run([BIN / "epicore", "check", "--json"], capture_output=True, text=True, check=True).stdout
+    printed = subprocess.run(
+        [BIN / "epicore", "check", "--json"], capture_output=True, encoding="utf-8", check=True
+    ).stdout
     for_pages = {"headline", "printed_tex", "difference_tex"}
     kept = [
         entry

@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+import sysconfig
 import time
 from pathlib import Path
 
@@ -28,8 +29,12 @@ def work(tmp_path, monkeypatch):
 def two_papers(tmp_path, monkeypatch):
     """Made-up papers in place of the real ones, here and in child processes."""
     for key in ("one2001", "two2002"):
-        (tmp_path / f"{key}.py").write_text("from tests.publish.made_up import PAPER\nprint('chatter')")
-    (tmp_path / "sitecustomize.py").write_text(f"import epicore.papers as p; p.__path__.append({str(tmp_path)!r})")
+        (tmp_path / f"{key}.py").write_text(
+            "from tests.publish.made_up import PAPER\nprint('chatter')", encoding="utf-8"
+        )
+    (tmp_path / "sitecustomize.py").write_text(
+        f"import epicore.papers as p; p.__path__.append({str(tmp_path)!r})", encoding="utf-8"
+    )
     monkeypatch.setenv("PYTHONPATH", f"{tmp_path}{os.pathsep}{ROOT}")
     monkeypatch.setattr(papers, "__path__", [str(tmp_path)])
     return tmp_path
@@ -37,13 +42,13 @@ def two_papers(tmp_path, monkeypatch):
 
 def test_run_applies_parameters_and_says_so(work, capsys):
     assert cli.main(["run", "wang2014", "-p", "gamma", "1/4", "-p", "lambda", "1e1", "--out", "{my} out"]) == 0
-    assert (work / "{my} out/figures/wang2014/fig4.1.csv").read_text().splitlines()[2] == "1,0.25"
+    assert (work / "{my} out/figures/wang2014/fig4.1.csv").read_text(encoding="utf-8").splitlines()[2] == "1,0.25"
     notebook = runner.read_notebook(work / "{my} out/notebooks/wang2014.ipynb")
     said = " ".join(output.get("data", {}).get("text/markdown", "") for output in runner.outputs(notebook))
     assert "The rate is 0.25" in said
     assert "not the paper's results" in said
-    assert "output_dir = '{my} out/figures/wang2014'" in notebook.cells[2].source
-    assert "{my} out/figures/wang2014" in capsys.readouterr().out
+    assert f"output_dir = {str(Path('{my} out/figures/wang2014'))!r}" in notebook.cells[2].source
+    assert str(Path("{my} out/figures/wang2014")) in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
@@ -97,7 +102,7 @@ def test_figures_are_remade_alone_and_an_undrawn_one_is_an_error(work, capsys):
     after = snapshot(work)
     changed = {path.stem for path in after if after[path] != whole.get(path)}
     assert changed == {"fig4", "extra-slow", ".epicore"}
-    assert (folder / "fig4.csv").read_text().splitlines()[2] == "1,0.25"
+    assert (folder / "fig4.csv").read_text(encoding="utf-8").splitlines()[2] == "1,0.25"
     assert "fig4.png" in capsys.readouterr().out
     assert cli.main(["run", "wang2014", "--figure", "4", "--figure", "slow", "-p", "gamma", "1.5"]) == 2
     assert "draws no figure slow at these parameters" in capsys.readouterr().err
@@ -124,9 +129,11 @@ def test_a_whole_run_shows_progress_and_leaves_a_page(work, capsys):
     assert [tag["src"][:15] for tag in page.select("[src], [href]")] == ["data:image/png;"]
 
 
-def test_ctrl_c_stops_the_kernel_and_prints_one_line(work):
+@pytest.mark.skipif(os.name != "posix", reason="needs signals and process groups")
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_stops_the_kernel_and_prints_one_line(work, sent):
     started = work.parent / "pid"
-    cell = f"import os, pathlib, time\npathlib.Path({str(started)!r}).write_text(str(os.getpid()))\ntime.sleep(100)"
+    cell = f"import os, pathlib, time\npathlib.Path({str(started)!r}).write_text(str(os.getpid()))\ntime.sleep(600)"
     write_notebook(work.parent / "notebooks/slow.ipynb", code(f"{cell}\npathlib.Path('finished').touch()"))
     program = (
         "import pathlib, signal, sys; from epicore import cli; from epicore.publish import runner;"
@@ -134,14 +141,14 @@ def test_ctrl_c_stops_the_kernel_and_prints_one_line(work):
         "runner.sources = lambda: pathlib.Path('..'); sys.exit(cli.main(['run', 'slow']))"
     )
     with subprocess.Popen([sys.executable, "-c", program], stderr=subprocess.PIPE, start_new_session=True) as process:
-        while process.poll() is None and not (started.exists() and started.read_text()):
+        while process.poll() is None and not (started.exists() and started.read_text(encoding="utf-8")):
             time.sleep(0.05)
-        os.killpg(process.pid, signal.SIGINT)  # As a terminal does.
+        os.killpg(process.pid, sent)  # As a terminal does.
         assert process.communicate()[1] == b"epicore: interrupted.\n"
     assert process.returncode == 130
     assert not list(work.iterdir())
     with pytest.raises(ProcessLookupError):
-        os.kill(int(started.read_text()), 0)
+        os.kill(int(started.read_text(encoding="utf-8")), 0)
 
 
 def test_missing_book_tools_are_named(work, monkeypatch, capsys):
@@ -167,13 +174,14 @@ def test_check_prints_one_paper(two_papers, capsys):
 
 
 def test_a_check_that_cannot_run_fails(two_papers, capsys):
-    (two_papers / "one2001.py").write_text("1 / 0")
+    (two_papers / "one2001.py").write_text("1 / 0", encoding="utf-8")
     assert cli.main(["check"]) == 1
     assert capsys.readouterr().err == "epicore: the check of one2001 stopped: ZeroDivisionError: division by zero\n"
 
 
 def test_the_installed_command_starts_without_the_heavy_imports():
-    command = [sys.executable, "-X", "importtime", Path(sys.executable).with_name("epicore"), "--help"]
-    process = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert "report" in process.stdout
+    command = [Path(sysconfig.get_path("scripts"), "epicore"), "--help"]
+    environment = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    process = subprocess.run(command, env=environment, capture_output=True, encoding="utf-8", check=True)
+    assert "report" in process.stdout and "argparse" in process.stderr
     assert not {"numpy", "sympy", "nbformat"} & set(process.stderr.split())

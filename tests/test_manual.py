@@ -11,7 +11,9 @@ from epicore import cli
 from epicore.model import limits
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.name: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("book/manual/*.md"))]}
+PAGES = {
+    path.name: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("book/manual/*.md"))]
+}
 LAYERS = ["errors", "model", "engine", "analysis", "cases", "papers", "publish", "cli"]
 
 
@@ -33,7 +35,7 @@ def test_commands_are_ones_that_epicore_and_make_know():
     ours = [words[1:] for words in commands if words and words[0].endswith("epicore")]
     assert len(ours) > 3 and all(cli._parser().parse_args(words).command for words in ours)
     targets = {words[1] for words in commands if words[:1] == ["make"]}
-    assert targets and targets <= set(re.findall(r"(?m)^(\w+):", (ROOT / "Makefile").read_text()))
+    assert targets and targets <= set(re.findall(r"(?m)^(\w+):", (ROOT / "Makefile").read_text(encoding="utf-8")))
 
 
 def test_the_manual_states_every_limit():
@@ -46,7 +48,11 @@ def test_the_manual_states_every_limit():
 def test_imports_run_one_way():
     for path in (ROOT / "epicore").rglob("*.py"):
         layer = path.relative_to(ROOT / "epicore").parts[0].removesuffix(".py")
-        modules = [node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+        modules = [
+            node.module
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            if isinstance(node, ast.ImportFrom)
+        ]
         used = {module.split(".")[1] for module in modules if module.startswith("epicore.")}
         assert layer == "__init__" or used <= set(LAYERS[: LAYERS.index(layer) + 1]), path
-        assert layer != "model" or "numba" not in path.read_text(), path
+        assert layer != "model" or "numba" not in path.read_text(encoding="utf-8"), path

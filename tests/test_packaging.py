@@ -14,7 +14,7 @@ from packaging.utils import canonicalize_name
 import epicore
 
 ROOT = Path(__file__).parent.parent
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 
 
 def read_yaml(name):
@@ -22,7 +22,7 @@ def read_yaml(name):
 
 
 def test_every_requirement_has_a_pin_that_meets_it():
-    pins = [Requirement(line) for line in (ROOT / "constraints.txt").read_text().splitlines()]
+    pins = [Requirement(line) for line in (ROOT / "constraints.txt").read_text(encoding="utf-8").splitlines()]
     groups = [PROJECT["dependencies"], *PROJECT["optional-dependencies"].values()]
     for wanted in (Requirement(text) for group in groups for text in group if not text.startswith("epicore[")):
         versions = [str(pin.specifier).removeprefix("==") for pin in pins if pin.name == canonicalize_name(wanted.name)]
@@ -54,6 +54,8 @@ def test_the_citation_agrees_with_the_package_and_the_bibliography():
 def test_the_pages_workflow_builds_the_book_with_make():
     steps = read_yaml(".github/workflows/pages.yml")["jobs"]["build"]["steps"]
     (command,) = [step["run"] for step in steps if "run" in step]
-    planned = subprocess.run([*command.split(), "--dry-run", "--always-make"], cwd=ROOT, capture_output=True, text=True)
+    planned = subprocess.run(
+        [*command.split(), "--dry-run", "--always-make"], cwd=ROOT, capture_output=True, encoding="utf-8"
+    )
     assert re.search(r"-m venv .*-c constraints.txt -e '\.\[book\]'.*epicore build", planned.stdout, re.DOTALL)
     assert steps[-1]["with"]["path"] == "_build/html"

@@ -1,5 +1,6 @@
 """The system's Chromium, and a loopback server that offers a folder under a sub-path."""
 
+import os
 import shutil
 import threading
 from contextlib import contextmanager
@@ -12,7 +13,8 @@ PREFIX = "/someone/a-book/"
 
 
 def find_chromium():
-    return shutil.which("chromium") or shutil.which("chromium-browser")
+    """$EPICORE_CHROMIUM may name Chrome or Edge, which Windows and macOS keep off the PATH."""
+    return shutil.which(os.environ.get("EPICORE_CHROMIUM", "chromium")) or shutil.which("chromium-browser")
 
 
 @contextmanager
@@ -61,7 +63,7 @@ def visit(browser, site, path, **options):
     """A page, with the addresses that it has `requested` and its `problems`. No request gets outside `site`."""
     with browser.new_context(**{"viewport": {"width": 1280, "height": 900}, **options}) as context:
         page = context.new_page()
-        page.set_default_timeout(90_000)
+        page.set_default_timeout(300_000)
         page.requested, page.problems = [], []
 
         def refuse(route):

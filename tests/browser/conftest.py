@@ -9,7 +9,7 @@ from tests.browser.chromium import find_chromium, launch, serve
 @pytest.fixture(scope="module")
 def browser():
     if not find_chromium():
-        reason = "no chromium on the PATH; on Debian, apt-get install chromium"
+        reason = "no chromium on the PATH; install it, or set EPICORE_CHROMIUM to the path of Chrome"
         (pytest.fail if os.environ.get("EPICORE_REQUIRE_BROWSER") == "1" else pytest.skip)(reason)
     with launch() as chromium:
         yield chromium

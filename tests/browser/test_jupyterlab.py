@@ -29,7 +29,7 @@ def jupyterlab(folder, home):
     for plugin, values in SETTINGS.items():
         path = home / f"config/lab/user-settings/@jupyterlab/{plugin}.jupyterlab-settings"
         path.parent.mkdir(parents=True)
-        path.write_text(json.dumps(values))
+        path.write_text(json.dumps(values), encoding="utf-8")
     token = secrets.token_hex()
     environment = {f"JUPYTER_{name.upper()}_DIR": str(home / name) for name in ("config", "data", "runtime")}
     environment |= {"IPYTHONDIR": str(home), "JUPYTER_TOKEN": token}
@@ -41,7 +41,7 @@ def jupyterlab(folder, home):
             while not list(home.glob("runtime/jpserver-*-open.html")):
                 assert server.poll() is None
                 time.sleep(0.1)
-            yield json.loads(next(home.glob("runtime/jpserver-*.json")).read_text())["url"], token
+            yield json.loads(next(home.glob("runtime/jpserver-*.json")).read_text(encoding="utf-8"))["url"], token
         finally:
             server.terminate()
 

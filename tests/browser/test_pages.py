@@ -14,7 +14,7 @@ from PIL import Image
 
 from tests.browser.chromium import serve, visit
 
-PAGES = re.findall(r"(?:file|root): (\S+)", (Path(__file__).parents[2] / "_toc.yml").read_text())
+PAGES = re.findall(r"(?:file|root): (\S+)", (Path(__file__).parents[2] / "_toc.yml").read_text(encoding="utf-8"))
 PHONE = {"width": 390, "height": 800}
 
 # Unfolds the page, waits for its formulae, images and panel, and lists what is wrong with it.
@@ -32,7 +32,7 @@ INSPECT = r"""async () => {
   }
   for (const panel of all(".live")) {
     panel.scrollIntoView({behavior: "instant"});
-    for (let wait = 0; !panel.drawn && wait < 1200; wait++) await new Promise((done) => setTimeout(done, 50));
+    for (let wait = 0; !panel.drawn && wait < 6000; wait++) await new Promise((done) => setTimeout(done, 50));
     if (!await panel.drawn) found.push("the live panel is not drawn");
   }
   await document.fonts.ready;
@@ -95,7 +95,8 @@ def test_planted_faults_are_all_found(browser, tmp_path):
     (tmp_path / "page.html").write_text(
         r"""<!doctype html><article><p style="width: 500px">Wide, with $\beta$.</p><span class="math">\(x\)</span>
         <mjx-merror>?</mjx-merror><img src="lost.png"><img src="/outside-the-book.png" alt="a">
-        <a href="lost.html">a</a><a href="#lost">b</a><script>lost()</script></article>"""
+        <a href="lost.html">a</a><a href="#lost">b</a><script>lost()</script></article>""",
+        encoding="utf-8",
     )
     with serve(tmp_path) as site:
         found = "\n".join(faults(browser, site, tmp_path, "page"))

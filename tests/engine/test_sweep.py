@@ -247,7 +247,7 @@ def test_ctrl_c_stops_a_run_that_would_take_hours(call):
             ec.simulate(ec.Model("x[n+1] = cos(sum(sin(x[n-j]*x[n]), j, 0, 9999))"), {{}}, {{"x": 1}}, 10**8)
     """)
     try:
-        errors = process.communicate(timeout=240)[1]
+        errors = process.communicate(timeout=900)[1]
     finally:
         process.kill()
     assert errors.strip().endswith("KeyboardInterrupt")

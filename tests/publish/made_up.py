@@ -93,9 +93,11 @@ def write_book(root):
     pages = ["book/findings", "book/gallery", "book/bibliography"]
     for name in ["_config.yml", "book/refs.bib", *(f"{page}.md" for page in pages)]:
         shutil.copy(ROOT / name, root / name)
-    (root / "book/index.md").write_text("# Front\n\n<!-- generated: totals -->\n\n<!-- generated: parameters -->\n")
+    (root / "book/index.md").write_text(
+        "# Front\n\n<!-- generated: totals -->\n\n<!-- generated: parameters -->\n", encoding="utf-8"
+    )
     chapters = "".join(f"- file: {page}\n" for page in ["notebooks/wang2014", *pages])
-    (root / "_toc.yml").write_text(f"format: jb-book\nroot: book/index\nchapters:\n{chapters}")
+    (root / "_toc.yml").write_text(f"format: jb-book\nroot: book/index\nchapters:\n{chapters}", encoding="utf-8")
 
 
 def snapshot(folder):

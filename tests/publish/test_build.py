@@ -100,7 +100,7 @@ def test_pages_load_only_their_own_files_by_relative_paths(book):
 
 
 def test_an_unchanged_rebuild_runs_nothing_and_keeps_a_readers_file(copy, capsys):
-    (copy / "out/html/CNAME").write_text("mine")
+    (copy / "out/html/CNAME").write_text("mine", encoding="utf-8")
     (copy / "out/figures/wang2014/fig4.1.csv").unlink()
     build_book(copy, copy / "out")
     assert "wang2014: unchanged" in capsys.readouterr().out
@@ -126,7 +126,7 @@ def test_a_failing_or_warning_cell_fails_the_build(copy, source, message):
     ],
 )
 def test_a_faulty_page_fails_the_build(copy, text, error, message):
-    (copy / "book/index.md").write_text(f"# Front\n\n{text}\n")
+    (copy / "book/index.md").write_text(f"# Front\n\n{text}\n", encoding="utf-8")
     with pytest.raises(error, match=message):
         build_book(copy, copy / "out")
 

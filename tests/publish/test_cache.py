@@ -21,13 +21,13 @@ def test_only_a_change_that_could_matter_reruns_a_notebook(tmp_path, monkeypatch
 
     assert not reruns()
     write_notebook(path, prose("New words."), code("1"))
-    (package / "__pycache__/model.pyc").write_text("compiled")
+    (package / "__pycache__/model.pyc").write_text("compiled", encoding="utf-8")
     assert not reruns()
     for change in (
         lambda: write_notebook(path, code("2")),
-        lambda: (package / "model.py").write_text("x = 1"),
-        lambda: (package / "model.py").write_text("x = 2"),
-        lambda: (package / "measles.csv").write_text("106"),
+        lambda: (package / "model.py").write_text("x = 1", encoding="utf-8"),
+        lambda: (package / "model.py").write_text("x = 2", encoding="utf-8"),
+        lambda: (package / "measles.csv").write_text("106", encoding="utf-8"),
         lambda: monkeypatch.setattr(cache, "distributions", lambda: [SimpleNamespace(name="numpy", version="9")]),
     ):
         change()

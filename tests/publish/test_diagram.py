@@ -118,4 +118,6 @@ def test_labels():
 
 def test_a_chapter_saves_it(tmp_path):
     open_chapter("test", {"output_dir": str(tmp_path)}).diagram(SIR, caption="The flows.")
-    assert (tmp_path / "extra-diagram.csv").read_text() == "source,target,rate\nS,I,beta*S*I\nI,R,gamma*I\n"
+    assert (tmp_path / "extra-diagram.csv").read_text(
+        encoding="utf-8"
+    ) == "source,target,rate\nS,I,beta*S*I\nI,R,gamma*I\n"

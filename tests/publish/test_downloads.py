@@ -48,7 +48,7 @@ def test_the_live_panel_gives_way_to_the_parameters():
 def test_an_installed_wheel_offers_the_same_files_but_no_data_of_a_reader(tmp_path):
     offered = distribution_files(ROOT, _contents(ROOT))
     zipfile.ZipFile(io.BytesIO(offered[f"downloads/{WHEEL}"])).extractall(tmp_path)
-    (tmp_path / "epicore/_sources/notebooks/patients.csv").write_text("private")
+    (tmp_path / "epicore/_sources/notebooks/patients.csv").write_text("private", encoding="utf-8")
     program = (
         "import pathlib; from epicore.publish import build; root = build.sources(); assert root.name == '_sources'\n"
         "for name, content in build.distribution_files(root, build._contents(root)).items():\n"
@@ -59,7 +59,7 @@ def test_an_installed_wheel_offers_the_same_files_but_no_data_of_a_reader(tmp_pa
     with tarfile.open(next(tmp_path.glob("*.tar.gz"))) as archive:
         held = {name.partition("/")[2] for name in archive.getnames()}
     assert {"pyproject.toml", "LICENSE", "epicore/cli.py", "notebooks/wang2014.ipynb", "book/refs.bib"} <= held
-    metadata = next(tmp_path.glob("*.dist-info/METADATA")).read_text()
+    metadata = next(tmp_path.glob("*.dist-info/METADATA")).read_text(encoding="utf-8")
     assert "Requires-Dist: papermill" in metadata and "Requires-Dist: epicore" not in metadata
 
 
@@ -68,7 +68,7 @@ def test_nothing_suggests_installing_by_name():
     assert all(map(BY_NAME.search, wrong)) and not BY_NAME.search(f'pip install "./{WHEEL}[lab]"')
     patterns = ["*.md", "*.yml", "book/**/*.md", "notebooks/**/*.ipynb", "epicore/**/*.py", "epicore/**/*.ipynb"]
     paths = [path for pattern in [*patterns, "epicore/**/*.js"] for path in ROOT.glob(pattern)]
-    assert [path for path in paths if BY_NAME.search(path.read_text())] == []
+    assert [path for path in paths if BY_NAME.search(path.read_text(encoding="utf-8"))] == []
 
 
 def test_the_built_site_links_its_files_from_installing(built_book):

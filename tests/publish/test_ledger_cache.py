@@ -36,8 +36,8 @@ def test_a_ledger_is_kept_until_something_could_change_it(computes, tmp_path, mo
 
     for change in (
         lambda: None,
-        lambda: (tmp_path / "package/claims.py").write_text("x = 1"),
-        lambda: (tmp_path / "package/measles.csv").write_text("106"),
+        lambda: (tmp_path / "package/claims.py").write_text("x = 1", encoding="utf-8"),
+        lambda: (tmp_path / "package/measles.csv").write_text("106", encoding="utf-8"),
         lambda: monkeypatch.setattr(ledgers, "version", lambda _: "99"),
         lambda: damage(lambda content: content[:-9]),
         lambda: damage(lambda content: content.replace(b"0.7", b"0.8")),
@@ -52,7 +52,7 @@ def test_a_ledger_is_kept_until_something_could_change_it(computes, tmp_path, mo
 
 def test_only_the_code_on_disk_uses_the_cache(computes, tmp_path, monkeypatch):
     assert computes(title="A reader's own")
-    (tmp_path / "package/claims.py").write_text("edited after the kernel began")
+    (tmp_path / "package/claims.py").write_text("edited after the kernel began", encoding="utf-8")
     monkeypatch.setattr(ledgers, "_IMPORTED", 0)
     assert computes()
     assert not (tmp_path / "cache").exists()
@@ -61,5 +61,5 @@ def test_only_the_code_on_disk_uses_the_cache(computes, tmp_path, monkeypatch):
 def test_a_cache_that_cannot_be_written_does_no_harm(computes, tmp_path):
     assert computes()
     shutil.rmtree(tmp_path / "cache")
-    (tmp_path / "cache").write_text("a file")
+    (tmp_path / "cache").write_text("a file", encoding="utf-8")
     assert computes()

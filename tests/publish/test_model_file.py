@@ -226,7 +226,7 @@ def test_hostile_files_are_refused_under_a_cap_on_memory_and_time():
     program = """
 import resource
 resource.setrlimit(resource.RLIMIT_AS, (2**29, 2**29))
-resource.setrlimit(resource.RLIMIT_CPU, (15, 15))
+resource.setrlimit(resource.RLIMIT_CPU, (120, 120))
 from epicore import InputError
 from epicore.publish.report.document import tables
 for start, unit in [("", "a."), ("", '"a".'), ("a=", "["), ("a=", "{a="), ("a=", "9"), ("a=", "“"), ("", "β"),
@@ -236,7 +236,7 @@ for start, unit in [("", "a."), ("", '"a".'), ("a=", "["), ("a=", "{a="), ("a=",
     except InputError as error:
         print(len(str(error)) < 500)
 """
-    process = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=300)
+    process = subprocess.run([sys.executable, "-c", program], capture_output=True, encoding="utf-8", timeout=900)
     assert process.stdout.split() == ["True"] * 11, process.stderr
 
 

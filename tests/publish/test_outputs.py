@@ -24,7 +24,11 @@ def test_one_file_in_the_way_stops_every_write(tmp_path, name):
     save({first: {"a": b"1"}, second: {"edited": b"1"}})
     (second / "foreign").write_bytes(b"mine")
     (second / "edited").write_bytes(b"mine")
-    (second / "link").symlink_to(tmp_path / "nowhere")
+    if name == "link":
+        try:
+            (second / "link").symlink_to(tmp_path / "nowhere")
+        except OSError:
+            pytest.skip("Windows lets few users make a link")
     (second / "folder").mkdir()
     before = snapshot(tmp_path)
     with pytest.raises(InputError, match=name.partition("/")[0]):
@@ -78,6 +82,6 @@ def test_ctrl_c_waits_until_every_file_is_in_place(tmp_path, monkeypatch):
 
 
 def test_a_damaged_manifest_is_named(tmp_path):
-    (tmp_path / MANIFEST).write_text("[[")
+    (tmp_path / MANIFEST).write_text("[[", encoding="utf-8")
     with pytest.raises(InputError, match="damaged"):
         save({tmp_path: {"a": b"1"}})

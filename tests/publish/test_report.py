@@ -82,15 +82,15 @@ def test_earlier_output_and_other_files_are_safe(written, tmp_path, monkeypatch)
     run = Run(read_notebook(written / "report.ipynb"), {"old.csv": b"1"})
     monkeypatch.setattr(runner, "run_notebook", lambda *_: run)
     path = tmp_path / "...toml"
-    path.write_text(SEIR)
+    path.write_text(SEIR, encoding="utf-8")
     page = write_report(path, tmp_path)
     assert page == tmp_path / "reports" / "model" / "report.html"
-    (page.parent / "figures" / "mine.txt").write_text("mine")
+    (page.parent / "figures" / "mine.txt").write_text("mine", encoding="utf-8")
     run.files["new.csv"] = run.files.pop("old.csv")
     write_report(path, tmp_path)
     assert {path.name for path in page.parent.glob("figures/[!.]*")} == {"mine.txt", "new.csv"}
 
-    page.write_text("edited")
+    page.write_text("edited", encoding="utf-8")
     with pytest.raises(ec.InputError, match="in the way"):
         write_report(path, tmp_path)
 
@@ -100,7 +100,7 @@ def test_earlier_output_and_other_files_are_safe(written, tmp_path, monkeypatch)
     monkeypatch.setattr(runner, "run_notebook", fail)
     with pytest.raises(RunError):
         write_report(path, tmp_path)
-    assert page.read_text() == "edited" and (page.parent / "figures" / "new.csv").exists()
+    assert page.read_text(encoding="utf-8") == "edited" and (page.parent / "figures" / "new.csv").exists()
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from tests.publish.made_up import code, write_chapter, write_notebook
 
 def test_plain_papermill_fails_on_a_misspelt_name(tmp_path):
     command = [sys.executable, "-m", "papermill", write_chapter(tmp_path), "out.ipynb", "-p", "gama", "0.1"]
-    process = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    process = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
     assert process.returncode
     assert "Did you mean 'gamma'?" in process.stderr
     assert not (tmp_path / "figs").exists()
@@ -20,7 +20,7 @@ def test_plain_papermill_fails_on_a_misspelt_name(tmp_path):
 def test_the_kernel_is_this_interpreter_whatever_jupyter_has(tmp_path, monkeypatch):
     spec = tmp_path / "kernels/python3/kernel.json"
     spec.parent.mkdir(parents=True)
-    spec.write_text(json.dumps({"argv": ["false"], "display_name": "Another", "language": "python"}))
+    spec.write_text(json.dumps({"argv": ["false"], "display_name": "Another", "language": "python"}), encoding="utf-8")
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
     run = run_notebook(write_notebook(tmp_path / "{odd} name.ipynb", code("import sys; print(sys.prefix)")), {})
     assert outputs(run.notebook)[0].text.strip() == sys.prefix
@@ -43,5 +43,5 @@ def test_the_first_failure_cancels_the_rest():
         raise RunError(f"after {name}")
 
     with pytest.raises(RunError, match="after 0"):
-        in_parallel(job, ["0", "60", "61"])
+        in_parallel(job, ["0", "600", "601"])
     assert finished == ["0"]
