@@ -12,7 +12,7 @@ from epicore.model.inline import Inliner, is_definition
 from epicore.model.model import Model, reading
 from epicore.model.pairing import paired
 from epicore.model.syntax import Equation, Flow, Node, joined, parse
-from epicore.model.typeset import _plain as plain
+from epicore.model.typeset import plain
 
 Ends = tuple[str, str]  # source and target; "" is the outside
 _STEP_SIZES = sp.symbols("h dt Delta_t phi")

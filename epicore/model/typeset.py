@@ -15,10 +15,10 @@ def typeset(statements: Iterable[Equation | Flow]) -> str:
     rows = []
     for statement in statements:
         if isinstance(statement, Equation):
-            rows.append(f"{_latex(statement.left)} &= {_latex(statement.right)}")
+            rows.append(f"{latex(statement.left)} &= {latex(statement.right)}")
         else:
             source, target = (latex_name(end.text) if end else r"\varnothing" for end in statement[:2])
-            rows.append(rf"{source} \to {target} &: \quad {_latex(statement.rate)}")
+            rows.append(rf"{source} \to {target} &: \quad {latex(statement.rate)}")
     return "$$\n\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}\n$$"
 
 
@@ -26,34 +26,32 @@ def plain_text(statements: Iterable[Equation | Flow], notes: Iterable[str]) -> s
     rows = [f"# {note}" for note in notes]
     for statement in statements:
         if isinstance(statement, Equation):
-            rows.append(f"{_plain(statement.left)} = {_plain(statement.right)}")
+            rows.append(f"{plain(statement.left)} = {plain(statement.right)}")
         else:
             source, target = (end.text if end else "" for end in statement[:2])
-            rows.append(f"{source} -> {target} : {_plain(statement.rate)}".strip())
+            rows.append(f"{source} -> {target} : {plain(statement.rate)}".strip())
     return "\n".join(rows)
 
 
-def _plain(node: Node, around: int = 0) -> str:
+def plain(node: Node, around: int = 0) -> str:
     """In brackets, unless it binds more tightly than what is `around` it."""
     args, binding = node.args, _BINDING.get(node.kind, 6)
     match node.kind:
         case "call":
-            text = f"{node.text}({', '.join(map(_plain, args))})"
+            text = f"{node.text}({', '.join(map(plain, args))})"
         case "index":
-            text = f"{node.text}[{_plain(args[0]).replace(' ', '')}]"
+            text = f"{node.text}[{plain(args[0]).replace(' ', '')}]"
         case "negate":
-            text = f"-{_plain(args[0], binding)}"
+            text = f"-{plain(args[0], binding)}"
         case "invert":
-            return f"/{_plain(args[0], around)}"
+            return f"/{plain(args[0], around)}"
         case "number" | "name":
             text = node.text
         case kind:
             sign = {"add": " + ", "multiply": "*", "power": "^"}.get(kind, f" {node.text} ")
-            first = _plain(args[0], 0 if (kind, args[0].kind) == ("multiply", "negate") else binding)
+            first = plain(args[0], 0 if (kind, args[0].kind) == ("multiply", "negate") else binding)
             text = (
-                sign.join([first, *(_plain(arg, binding) for arg in args[1:])])
-                .replace(" + -", " - ")
-                .replace("*/", "/")
+                sign.join([first, *(plain(arg, binding) for arg in args[1:])]).replace(" + -", " - ").replace("*/", "/")
             )
     return text if binding > around else f"({text})"
 
@@ -68,11 +66,11 @@ def latex_name(name: str) -> str:
 
 
 def _bracketed(node: Node, *kinds: str) -> str:
-    return rf"\left({_latex(node)}\right)" if node.kind in ("add", "negate", *kinds) else _latex(node)
+    return rf"\left({latex(node)}\right)" if node.kind in ("add", "negate", *kinds) else latex(node)
 
 
 def _product(factors: list[Node]) -> str:
-    text = _latex(factors[0]) if len(factors) == 1 or factors[0].kind == "negate" else _bracketed(factors[0])
+    text = latex(factors[0]) if len(factors) == 1 or factors[0].kind == "negate" else _bracketed(factors[0])
     if len(factors) > 1 and factors[0].kind == "call" and factors[0].text in ("sum", "prod"):
         text = rf"\left({text}\right)"
     for factor in factors[1:]:
@@ -83,7 +81,7 @@ def _product(factors: list[Node]) -> str:
     return text
 
 
-def _latex(node: Node) -> str:
+def latex(node: Node) -> str:
     args = node.args
     match node.kind, node.text:
         case "number", text:
@@ -92,25 +90,25 @@ def _latex(node: Node) -> str:
         case "name", text:
             return latex_name(text)
         case "index", text:
-            return f"{{{latex_name(text)}}}_{{{_latex(args[0])}}}"
+            return f"{{{latex_name(text)}}}_{{{latex(args[0])}}}"
         case "negate", _:
             return f"-{_bracketed(args[0])}"
         case "add", _:
-            return " + ".join(map(_latex, args)).replace(" + -", " - ")
+            return " + ".join(map(latex, args)).replace(" + -", " - ")
         case "multiply", _:
             top = _product([arg for arg in args if arg.kind != "invert"])
             bottom = [arg.args[0] for arg in args if arg.kind == "invert"]
             return rf"\frac{{{top}}}{{{_product(bottom)}}}" if bottom else top
         case "power", _:
-            return f"{{{_bracketed(args[0], 'multiply', 'power', 'call')}}}^{{{_latex(args[1])}}}"
+            return f"{{{_bracketed(args[0], 'multiply', 'power', 'call')}}}^{{{latex(args[1])}}}"
         case "compare", sign:
-            return rf"\left[{_latex(args[0])} {_SIGNS.get(sign, sign)} {_latex(args[1])}\right]"
+            return rf"\left[{latex(args[0])} {_SIGNS.get(sign, sign)} {latex(args[1])}\right]"
         case "call", "sum" | "prod" if len(args) in (2, 4):
-            limits = f"={_latex(args[2])}}}^{{{_latex(args[3])}" if len(args) == 4 else ""
-            return rf"\{node.text}_{{{_latex(args[1])}{limits}}} {_bracketed(args[0])}"
+            limits = f"={latex(args[2])}}}^{{{latex(args[3])}" if len(args) == 4 else ""
+            return rf"\{node.text}_{{{latex(args[1])}{limits}}} {_bracketed(args[0])}"
         case "call", "sqrt":
-            return rf"\sqrt{{{_latex(args[0])}}}"
+            return rf"\sqrt{{{latex(args[0])}}}"
         case "call", "where" if len(args) == 3:
-            test, then, otherwise = map(_latex, args)
+            test, then, otherwise = map(latex, args)
             return rf"\begin{{cases}} {then} & \text{{if }} {test} \\ {otherwise} & \text{{otherwise}} \end{{cases}}"
-    return rf"{latex_name(node.text)}\left({', '.join(map(_latex, args))}\right)"
+    return rf"{latex_name(node.text)}\left({', '.join(map(latex, args))}\right)"

@@ -16,9 +16,7 @@ from epicore.errors import InputError, unknown_name
 from epicore.model.arrows import Ends, arrows
 from epicore.model.flows import Flows
 from epicore.model.model import Model
-from epicore.model.typeset import _latex as latex
-from epicore.model.typeset import _plain as plain
-from epicore.model.typeset import latex_name
+from epicore.model.typeset import latex, latex_name, plain
 from epicore.publish.style import WIDTH, colour
 
 _NAME, _RATE = 22, 16  # points
