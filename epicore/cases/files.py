@@ -1,9 +1,9 @@
 """From a file to numbered rows of text, whatever its format and encoding."""
 
-import codecs
 import csv
 import gzip
 import io
+import json
 import re
 import warnings
 import zipfile
@@ -26,13 +26,6 @@ SEPARATORS = "\t;,| "
 Row = tuple[int, list[str]]  # its number as an editor or a spreadsheet shows it, and its cells
 Readings = dict[str, Callable[[], Iterator[Row]]]
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old .xls or a locked workbook", b"%PDF": "a PDF"}
 _BINARY = re.compile("[\x00-\x08\x0e-\x19]")
 # Invisible characters go, and bytes that are not UTF-8 are taken for Windows-1252. Digits are the same in every
@@ -62,17 +55,13 @@ def load(path: Path) -> bytes:
         raise InputError(f"it cannot be opened ({error.strerror}).") from None
 
 
-def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
-
-
 def text_readings(data: bytes, encoding: str | None) -> Readings:
     """The rows of a text file under each separator that it might use."""
     for start, kind in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise InputError(f"it is {kind}. Save it as CSV, TSV or xlsx.")
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    codec = marked or encoding or _guess_encoding(data)
+    if (codec := json.detect_encoding(data)) not in ("utf-8-sig", "utf-16", "utf-32"):  # no byte-order mark
+        codec = encoding or _guess_encoding(data)
     errors = "surrogateescape" if codec.startswith("utf-8") and not encoding else "strict"
     try:
         text = data.decode(codec, errors)

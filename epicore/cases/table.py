@@ -156,7 +156,7 @@ def _no_such_value(name: str, value: object, present: list[str], filtered: bool)
 
 def read_table(path: Path, encoding: str | None, sheet: str | None, date_columns: Sequence[str]) -> Table:
     data = files.load(path)
-    workbook = files.is_workbook(data)
+    workbook = data.startswith(b"PK\x03\x04")  # a zip archive
     readings = files.sheet_readings(data) if workbook else files.text_readings(data, encoding)
     if sheet is not None:
         if not workbook:
