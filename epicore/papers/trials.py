@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -79,7 +80,7 @@ class Theorem:
 
     def trial(self, seed: int = 0, effort: int = 1) -> Trial:
         with np.errstate(all="ignore"):  # A condition that meets NaN cannot be told, and is counted as such.
-            tally = dict.fromkeys((_MISSED, _UNDECIDED, _HELD), 0)
+            tally = Counter[int]()
             first, exact = None, False
             for values in islice(self._failures(seed, effort, tally), 10 if self.certify else 1):
                 values = self.family.reduced(values, lambda case: self._judged(case)[0] == _FAILED)
@@ -90,7 +91,7 @@ class Theorem:
             if first is not None:
                 return Trial(tally[_HELD], tally[_UNDECIDED], self.family.case(first), exact)
             controls = self._controls() if tally[_HELD] else ()
-            failing = (change for change, other in controls if any(other._failures(seed, effort, dict(tally))))
+            failing = (change for change, other in controls if any(other._failures(seed, effort, Counter())))
             return Trial(tally[_HELD], tally[_UNDECIDED], control=next(failing, ""))
 
     def repaired(self) -> Theorem:
@@ -145,18 +146,12 @@ class Theorem:
             answer = None
         return _UNDECIDED if answer is None else _HELD if answer else _FAILED, slack_of(answer)
 
-    def _failures(self, seed: int, effort: int, tally: dict[int, int]) -> Iterator[Values]:
+    def _failures(self, seed: int, effort: int, tally: Counter[int]) -> Iterator[Values]:
         """Counterexamples from sampling, and then from walks that keep each move that is no further from failure."""
-        tried = []
-
-        def judge(values: Values, case: Any) -> tuple[int, float]:
-            score = self._judged(case)
-            tally[score[0]] = tally.get(score[0], 0) + 1
-            return score
-
-        met = 0
+        tried, met = [], 0
         for values, case in islice(self.family.draws(seed), 10 * SAMPLES * effort):
-            score = judge(values, case)
+            score = self._judged(case)
+            tally[score[0]] += 1
             if score[0] == _FAILED:
                 yield values
             else:
@@ -170,7 +165,8 @@ class Theorem:
                 if (moved := self.family.near(values, rng)) == values:
                     moves -= 0.1
                     continue
-                score = judge(moved, self.family.case(moved))
+                score = self._judged(self.family.case(moved))
+                tally[score[0]] += 1
                 if score[0] == _FAILED:
                     yield moved
                     break
