@@ -224,11 +224,14 @@ def test_a_damaged_file_is_read_or_refused(start, length, patch):
 @pytest.mark.skipif(sys.platform != "linux", reason="needs resource limits")
 def test_hostile_files_are_refused_under_a_cap_on_memory_and_time():
     program = """
-import resource
+import resource, time, tomllib
 resource.setrlimit(resource.RLIMIT_AS, (2**29, 2**29))
-resource.setrlimit(resource.RLIMIT_CPU, (120, 120))
 from epicore import InputError
 from epicore.publish.report.document import tables
+# The unit of time is what this machine takes over a harmless file as long. All those below take under 2.
+before = time.process_time()
+tomllib.loads("a = [" + "1," * 150_000 + "]")
+resource.setrlimit(resource.RLIMIT_CPU, [int(before + 30 * (time.process_time() - before)) + 1] * 2)
 for start, unit in [("", "a."), ("", '"a".'), ("a=", "["), ("a=", "{a="), ("a=", "9"), ("a=", "“"), ("", "β"),
                     ("a=", '"\\\\'), ("a=", "‘‘‘ "), ("a=", '\"\"\"\\\\'), ("a=", "." + "1" * 999)]:
     try:
