@@ -11,19 +11,17 @@ import numpy as np
 import sympy as sp
 from scipy.optimize import brentq
 
-from epicore.analysis.continuation import FINEST, ROUNDING, Family, Sample
-from epicore.analysis.elimination import is_rational, reduced
+from epicore.analysis.continuation import FINEST, ROUNDING, Sample, Tracer
+from epicore.analysis.elimination import reduced
 from epicore.analysis.equilibria import Equilibrium, classified, equilibria
 from epicore.analysis.normal_form import Centre
 from epicore.analysis.stability import STEEP
-from epicore.analysis.structure import Structure, structure
+from epicore.analysis.structure import on_totals, structure
 from epicore.analysis.symbolic import TooLong, exact_parameters, in_time, substitution
 from epicore.errors import InputError, SolverError
 from epicore.model import limits
-from epicore.model.expressions import n
 from epicore.model.model import Model, reading
 from epicore.model.parameters import bind, named, numbers
-from epicore.model.system import System
 
 # Shares of the range, coarse to fine, at which all equilibria are sought. The power avoids round values.
 PROBES = (np.array([0, 16, 8, 4, 12, 2, 6, 10, 14, 1, 3, 5, 7, 9, 11, 13, 15]) / 16) ** 1.01
@@ -75,14 +73,14 @@ def bifurcations(
     Warns:
         UserWarning: If a branch is lost, or anything else suggests that a point is missing.
     """
-    found = Diagram(model, params, parameter, span, initial)
+    found = Branches(model, params, parameter, span, initial)
     for doubt in found.doubts:
         warnings.warn(f"the bifurcations may be incomplete: {doubt}.", stacklevel=2)
     return found.points
 
 
-class Diagram:
-    """The search behind `bifurcations`: its `points`, its `doubts` as phrases, and its `branches()`."""
+class Branches:
+    """The search behind `bifurcations`: its `points`, its `doubts` as phrases, and its `paths()`."""
 
     def __init__(
         self, model: Model, params: Mapping[str, Any], parameter: str, span: Any, initial: Mapping[str, Any] | None
@@ -101,19 +99,21 @@ class Diagram:
         seek(low + 0.47 * (high - low))  # Whatever makes equilibria meaningless is an error, not a doubt.
         symbolic = params | {self.name: sp.Symbol(self.name)}
         self._structure = structure(model, symbolic, initial)
-        self.family = Family(_on_totals(model, symbolic, self._structure), sp.Symbol(self.name), low, high)
+        system = on_totals(self._structure.system.written_out, self._structure.totals)
+        system = system.mapped(substitution(exact_parameters(model, symbolic)[1]))
+        self.tracer = Tracer(system, sp.Symbol(self.name), low, high)
         seeds = list(self._seeds(seek))
-        self.family.take_sizes(seeds)
+        self.tracer.take_sizes(seeds)
         with np.errstate(all="ignore"):
             for seed in seeds:
-                if not any(self.family.passes(branch, seed) for branch in self._followed):
+                if not any(self.tracer.passes(branch, seed) for branch in self._followed):
                     seeds += self._explore(seed)
         self.points.sort(key=lambda point: point.value)
         for value in self._touches:
             if not any(np.isclose(point.value, value, 1e-5, 1e-7 * (high - low)) for point in self.points):
                 self._doubt("an eigenvalue touches the unit circle", value)
 
-    def branches(self) -> list[list[tuple[float, Equilibrium]]]:
+    def paths(self) -> list[list[tuple[float, Equilibrium]]]:
         """Along each branch in order, the parameter's value and the equilibrium there."""
         return [[(float(x.point[-1]), self._equilibrium(x.point)) for x in branch] for branch in self._followed]
 
@@ -129,10 +129,10 @@ class Diagram:
             self.doubts.append(doubt)
 
     def _seeds(self, seek: Callable[[float], list[Equilibrium]]) -> Iterator[np.ndarray]:
-        low, high = self.family.low, self.family.high
+        low, high = self.tracer.low, self.tracer.high
         values = [*(low + (high - low) * PROBES), *(low * (high / low) ** PROBES[2:9] if 0 < 30 * low < high else ())]
         deadline = time.process_time() + 2 * limits.ALGEBRA_SECONDS
-        for k, value in enumerate([*values, *_between_folds(self.family)]):
+        for k, value in enumerate([*values, *_between_folds(self.tracer)]):
             if k > 2 and time.process_time() > deadline:
                 self.doubts.append(f"there was time to seek equilibria at only {k} values of {self.name}")
                 return
@@ -144,11 +144,11 @@ class Diagram:
 
     def _explore(self, seed: np.ndarray) -> list[np.ndarray]:
         """Follow the branch through a point and record what happens on it. Returns points of those that it meets."""
-        family, halves = self.family, []
+        tracer, halves = self.tracer, []
         seeds: list[np.ndarray | None] = []
-        start = family.sample(seed, np.eye(len(seed))[-1])
+        start = tracer.sample(seed, np.eye(len(seed))[-1])
         for sign in (1, -1):
-            half, end = family.follow(replace(start, tangent=sign * start.tangent))
+            half, end = tracer.follow(replace(start, tangent=sign * start.tangent))
             halves.append([replace(x, tangent=sign * x.tangent) for x in half])
             if end == "closed":
                 halves.append([])
@@ -157,14 +157,14 @@ class Diagram:
                 self._doubt("a branch could not be followed further", half[-1].point[-1])
             if end == "empty":
                 emptied = np.append((half[-1].point + 1e-4 * half[-1].tangent)[:-1] <= 0, False)
-                seeds.append(family.corrected(np.where(emptied, 0, half[-1].point)))
+                seeds.append(tracer.corrected(np.where(emptied, 0, half[-1].point)))
         self._followed.append(branch := halves[1][:0:-1] + halves[0])
         for first, second, k in self._crossings(branch):
             try:
                 seeds += self._examine(first, second, k)
             except SolverError as error:
                 self._doubt(f"an eigenvalue crosses the unit circle, but {error}", first.point[-1])
-        return [seed for seed in seeds if seed is not None and family.low < seed[-1] < family.high]
+        return [seed for seed in seeds if seed is not None and tracer.low < seed[-1] < tracer.high]
 
     def _crossings(self, branch: list[Sample]) -> Iterator[tuple[Sample, Sample, int]]:
         """Neighbours between which the kth largest eigenvalue crosses the unit circle, and k."""
@@ -182,11 +182,11 @@ class Diagram:
 
     def _examine(self, first: Sample, second: Sample, k: int) -> list[np.ndarray]:
         """Locate a crossing, check it and record it. Returns points of the branch that crosses there, if any."""
-        family, jumps = self.family, first.piece != second.piece
+        tracer, jumps = self.tracer, first.piece != second.piece
         here = first if first.margins[k] > 0 else second
         if not jumps:
-            share = brentq(lambda share: family.between(first, second, share).margins[k], 0, 1, xtol=1e-10)
-            here = family.between(first, second, share)
+            share = brentq(lambda share: tracer.between(first, second, share).margins[k], 0, 1, xtol=1e-10)
+            here = tracer.between(first, second, share)
         found, z, value = self._equilibrium(here.point), here.eigenvalues[k], float(here.point[-1])
         if np.isinf(found.radius) and abs(here.eigenvalues[0]) < STEEP:
             return []  # An implicit step past its pole takes another root, so these eigenvalues are not the step's.
@@ -201,14 +201,14 @@ class Diagram:
             z = complex(z / abs(z)) if z.imag > ROUNDING else float(np.sign(z.real))
             kind = "neimark-sacker" if z.imag else "flip" if z == -1 else "fold" if turns else "transcritical"
             known = (np.array([*other.state.values(), other.value]) for other in self.points if other.kind == kind)
-            if any((np.abs(other - here.point) <= 1e-7 * family.scale(here.point)).all() for other in known):
+            if any((np.abs(other - here.point) <= 1e-7 * tracer.scale(here.point)).all() for other in known):
                 continue
-            centre = Centre(family, here.point, z)
+            centre = Centre(tracer, here.point, z)
             direction, note = centre.direction(kind, simple=critical.sum() == 1 + bool(z.imag))
             if kind == "transcritical":
                 seeds += (beside := centre.crossing_branch(here.tangent))
                 # The new branch of a forward threshold has gained no unstable direction.
-                margins = family.sample(beside[-1], here.tangent).margins if beside else np.zeros(1)
+                margins = tracer.sample(beside[-1], here.tangent).margins if beside else np.zeros(1)
                 if direction == ((margins > 0).sum() > outside) and np.abs(margins).min() > ROUNDING:
                     direction, note = None, "degenerate, or nearly: the branch that crosses belies the normal form"
                 if not (beside or note):
@@ -231,32 +231,22 @@ def _varied(model: Model, parameter: str, span: Any) -> tuple[str, float, float]
     return name, ends[0] + insets[0], ends[1] - insets[1]
 
 
-def _on_totals(model: Model, params: Mapping[str, Any], found: Structure) -> System:
-    """The step with numbers put in, and each total in place of the equation that it makes redundant."""
-    residuals = dict(zip(found.system.states, found.system.written_out.residuals, strict=True))
-    for total in found.totals:
-        residuals[total.state] = total.formula.xreplace({n: n + 1}) - total.level
-    return System(found.system.states, tuple(residuals.values())).mapped(
-        substitution(exact_parameters(model, params)[1])
-    )
-
-
-def _between_folds(family: Family) -> list[float]:
+def _between_folds(tracer: Tracer) -> list[float]:
     """A value between each two at which the equilibrium polynomial, if there is one, has a double root."""
-    *states, parameter = family.symbols
+    *states, parameter = tracer.symbols
 
     def roots() -> list[float]:
-        left, free, _ = reduced(family.steady, states, states)
-        if len(free) != 1 or not is_rational(left[0], family.symbols):
+        left, free, _ = reduced(tracer.steady, states, states)
+        if len(free) != 1 or not left[0].is_rational_function(*tracer.symbols):
             return []
         curve = sp.Poly(sp.numer(sp.together(left[0])), *free, parameter)
         if not (curve.domain.is_ZZ or curve.domain.is_QQ) or curve.degree() < 2:
             return []
         double = sp.Poly(curve.sqf_part().discriminant(), parameter).sqf_part()
-        return [float(start) for (start, _), _ in double.intervals(eps=1e-12 * (family.high - family.low))]
+        return [float(start) for (start, _), _ in double.intervals(eps=1e-12 * (tracer.high - tracer.low))]
 
     try:
-        folds = [x for x in in_time("", roots, limits.ALGEBRA_SECONDS / 5) if family.low < x < family.high]
+        folds = [x for x in in_time("", roots, limits.ALGEBRA_SECONDS / 5) if tracer.low < x < tracer.high]
     except TooLong:
         return []
     return [0.53 * first + 0.47 * second for first, second in pairwise(folds)]

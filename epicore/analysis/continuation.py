@@ -5,6 +5,7 @@ exactly zero, so the disease-free branch stays regular where the endemic one cro
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,14 +32,14 @@ class Sample:
     eigenvalues: np.ndarray  # largest first
     piece: bytes  # the side taken at every min, max, abs and comparison
 
-    @property
+    @cached_property
     def margins(self) -> np.ndarray:
         """How far each eigenvalue is outside the unit circle, from -1 to 1."""
         return (np.abs(self.eigenvalues) - 1) / (np.abs(self.eigenvalues) + 1)
 
 
-class Family:
-    """A step whose one parameter runs from `low` to `high`. `typical` is the size of each state."""
+class Tracer:
+    """Follows a step's equilibria as its one parameter runs from `low` to `high`. `typical` is each state's size."""
 
     def __init__(self, system: System, parameter: sp.Symbol, low: float, high: float) -> None:
         self.system, self.low, self.high, self.typical = system, low, high, np.ones(len(system.states))

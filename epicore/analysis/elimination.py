@@ -41,8 +41,8 @@ def equilibrium_polynomial(
         SolverError: If the algebra takes too long.
     """
     equation = equilibrium_equation(model, state, params, initial)
-    x = sp.Symbol(_state(model, state))
-    if not is_rational(equation, [x]):
+    x = _symbol(model, state)
+    if not equation.is_rational_function(x):
         raise InputError(f"the equilibria of {state} satisfy no polynomial. `equilibrium_equation` gives what they do.")
 
     def polynomial() -> sp.Poly:
@@ -64,7 +64,7 @@ def equilibrium_equation(
 
     It is what `equilibrium_polynomial` starts from, takes the same arguments, and needs no rational equations.
     """
-    x = sp.Symbol(_state(model, state))
+    x = _symbol(model, state)
     found = structure(model, params, initial)
     if x.name in found.counters:
         raise InputError(f"{x} only counts, so it has no equilibrium value.")
@@ -91,8 +91,8 @@ def equilibrium_equation(
     return in_time("the elimination", eliminate)
 
 
-def _state(model: Model, state: str) -> str:
-    return next(iter(named("state", {str(state): None}, reading(model).system.states, complete=False)))
+def _symbol(model: Model, state: str) -> sp.Symbol:
+    return sp.Symbol(*named("state", {str(state): None}, reading(model).system.states, complete=False))
 
 
 def steady(model: Model, params: Mapping[str, Any] | None, without: Collection[str] = ()) -> list[sp.Expr]:
@@ -177,15 +177,8 @@ def _without_factors(equation: sp.Expr, x: sp.Symbol, unknowns: Collection[sp.Sy
     return sp.Mul(*(factor for factor in factors if factor.has(*unknowns) and factor.as_base_exp()[0] != x))
 
 
-def is_rational(expression: sp.Expr, unknowns: Collection[sp.Symbol]) -> bool:
-    if not expression.has_xfree(set(unknowns)) or expression.is_Symbol:
-        return True
-    whole = expression.is_Add or expression.is_Mul or (expression.is_Pow and expression.exp.is_Integer)
-    return bool(whole) and all(is_rational(arg, unknowns) for arg in expression.args)
-
-
 def _eliminant(equations: list[sp.Expr], others: list[sp.Symbol], x: sp.Symbol) -> sp.Expr:
-    if not all(is_rational(equation, [*others, x]) for equation in equations):
+    if not all(equation.is_rational_function(*others, x) for equation in equations):
         raise SolverError(f"{', '.join(map(str, others))} cannot be eliminated. `equilibria` searches numerically.")
     inverse = sp.Dummy()
     last = sp.groebner([*equations, 1 - inverse * x], inverse, *others, x, order="lex").exprs[-1]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epicore.analysis.elimination import CONTINUUM, at_rest, is_rational, reduced
+from epicore.analysis.elimination import CONTINUUM, at_rest, reduced
 from epicore.analysis.orbit import block
 from epicore.analysis.roots import Point, bracketed, isolated, searched
 from epicore.analysis.stability import (
@@ -19,7 +19,6 @@ from epicore.analysis.stability import (
     linearised,
     step_rows,
     term_sizes,
-    within,
 )
 from epicore.analysis.structure import Structure, structure
 from epicore.analysis.symbolic import TooLong, in_time
@@ -96,7 +95,7 @@ def equilibria(model: Model, params: Mapping[str, Any], initial: Mapping[str, An
 
 
 def _by_elimination(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> tuple[list[Point] | None, str]:
-    rational = all(is_rational(equation, unknowns) for equation in equations)
+    rational = all(equation.is_rational_function(*unknowns) for equation in equations)
     if rational:
         constants = {c for equation in equations for c in equation.atoms(sp.Function, sp.Pow, sp.NumberSymbol)}
         # A constant such as exp(-1/10) is replaced by a fraction that is within 1e-40 of it.
@@ -123,7 +122,7 @@ def classified(bound: Bound, found: Structure, state: np.ndarray, evidence: str)
     rows = step_rows(new, old)
     eigenvalues = np.array([np.inf])
     if np.isfinite(rows).all():
-        eigenvalues = np.linalg.eigvals(within(companion(rows[0], system.past), found.normals(values)))
+        eigenvalues = np.linalg.eigvals(found.within(companion(rows[0], system.past), values))
     eigenvalues = eigenvalues[np.argsort(-np.abs(eigenvalues), kind="stable")]
     # Where the linearised step would make an empty compartment negative, the non-negative root lies far away.
     empty = {name for name, value in named_state.items() if value == 0}

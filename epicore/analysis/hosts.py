@@ -13,11 +13,10 @@ import sympy as sp
 
 from epicore.analysis.orbit import HUGE, polished
 from epicore.analysis.stability import along, imbalance, linearised, term_sizes
-from epicore.analysis.structure import Total, conserved, independent, restricted, without_counters
+from epicore.analysis.structure import Total, conserved, independent, on_totals, restricted, without_counters
 from epicore.engine.simulate import pieces, trajectory
 from epicore.errors import InputError, SolverError
 from epicore.model.calculus import evaluate
-from epicore.model.expressions import n
 from epicore.model.parameters import Bound, Periodic
 from epicore.model.system import System, linear_parts
 
@@ -93,9 +92,8 @@ def _attractor(hosts: Bound, silenced: Bound, period: int, history: History | No
     def held(states: Sequence[str]) -> Bound:
         """With the totals in place of these states' equations, so that no rounding or Newton step can leave them."""
         scalars = {f"total {i}": float(level) for i, level in enumerate(levels)}
-        laws = (x.formula.xreplace({n: n + 1}) - sp.Symbol(name) for x, name in zip(totals, scalars, strict=True))
-        equations = dict(zip(names, hosts.system.residuals, strict=True)) | dict(zip(states, laws, strict=True))
-        return replace(hosts, system=System(names, tuple(equations.values())), scalars=hosts.scalars | scalars)
+        laws = map(Total, states, (total.formula for total in totals), map(sp.Symbol, scalars))
+        return replace(hosts, system=on_totals(hosts.system, laws), scalars=hosts.scalars | scalars)
 
     first = held([total.state for total in totals])
     found = _only_orbit(first, period) or _reached(first, start, period)
@@ -106,10 +104,8 @@ def _attractor(hosts: Bound, silenced: Bound, period: int, history: History | No
         found = Attractor((polished(held(fullest), found.orbit) or found)[0], True)
     values = along(hosts, found.orbit, np.arange(len(found.orbit)))
     residuals = np.abs(imbalance(hosts.system, values))
-    allowed = (
-        1e-9 * term_sizes(hosts.system, values, *linearised(hosts.system, values)) + 1e-12 * np.abs(found.orbit).max()
-    )
-    if found.repeats and not (residuals <= allowed).all():
+    sizes = term_sizes(hosts.system, values, *linearised(hosts.system, values))
+    if found.repeats and not (residuals <= 1e-9 * sizes + 1e-12 * np.abs(found.orbit).max()).all():
         raise SolverError(f"the disease-free state that was found misses its equations by {residuals.max():.3g}.")
     return found
 
@@ -229,10 +225,8 @@ def _run(bound: Bound, earlier: np.ndarray, period: int, steps: int) -> np.ndarr
     """At least this many steps, in whole periods, on from the last rows of an earlier run."""
     system = bound.system
     steps = period * max(math.ceil(max(steps, 2 * max(system.lags.values())) / period), 40)
-    columns = zip(system.states, earlier.T, strict=True)
-    history = {
-        state: np.resize(column[::-1][: system.lags[state] + 1], system.lags[state] + 1) for state, column in columns
-    }
+    latest = zip(system.states, earlier[::-1].T, strict=True)
+    history = {state: np.resize(values, system.lags[state] + 1) for state, values in latest}
     try:
         return trajectory(bound, history, steps)
     except SolverError as error:

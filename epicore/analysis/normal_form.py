@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from epicore.analysis.continuation import Family
+from epicore.analysis.continuation import Tracer
 from epicore.analysis.stability import linearised
 from epicore.model.calculus import evaluate, gradient
 from epicore.model.expressions import n
@@ -33,15 +33,15 @@ def _derivative(system: System, order: int) -> tuple[list[sp.Expr], list[sp.Symb
 class Centre:
     """An equilibrium with the eigenvalue z on the unit circle. `vector` is its eigenvector, in the states."""
 
-    def __init__(self, family: Family, point: np.ndarray, z: complex) -> None:
-        self.family, self.z, self.values = family, z, family.values(point)
-        self.point, self.scale = point, family.scale(point)[:-1]
-        self.offsets = np.array([int(x.indices[0] - n) for x in family.variables], float)
-        self.slopes = np.concatenate(linearised(family.system, self.values), axis=2)[0]
-        if any(residual.has(equal) for residual in family.system.residuals):
+    def __init__(self, tracer: Tracer, point: np.ndarray, z: complex) -> None:
+        self.tracer, self.z, self.values = tracer, z, tracer.values(point)
+        self.point, self.scale = point, tracer.scale(point)[:-1]
+        self.offsets = np.array([int(x.indices[0] - n) for x in tracer.variables], float)
+        self.slopes = np.concatenate(linearised(tracer.system, self.values), axis=2)[0]
+        if any(residual.has(equal) for residual in tracer.system.residuals):
             # A rate such as where(I == 0, limit, flow/I) has its slopes only beside zero.
-            self.values = family.values(np.append(np.where(point[:-1] == 0, 1e-7 * self.scale, point[:-1]), point[-1]))
-        self.sizes = np.abs(self.slopes) @ self.scale[family.owners]
+            self.values = tracer.values(np.append(np.where(point[:-1] == 0, 1e-7 * self.scale, point[:-1]), point[-1]))
+        self.sizes = np.abs(self.slopes) @ self.scale[tracer.owners]
         left, _, right = np.linalg.svd(self._matrix(z**self.offsets))
         # Rounding would give a state that takes no part a small one, and a linear model a direction.
         p, q = (np.where(np.abs(x) < 1e-11, 0, x.conj()) for x in (left[:, -1], right[-1]))
@@ -71,9 +71,9 @@ class Centre:
 
     def crossing_branch(self, tangent: np.ndarray) -> list[np.ndarray]:
         """Non-negative equilibria close by, nearest last, off the branch that has this tangent."""
-        scale, side = self.family.scale(self.point), np.append(self.vector, 0)
+        scale, side = self.tracer.scale(self.point), np.append(self.vector, 0)
         side -= (side / scale) @ (tangent / scale) * tangent
-        found = (self.family.corrected(self.point + distance * side, side) for distance in (1e-4, -1e-4, 1e-7))
+        found = (self.tracer.corrected(self.point + distance * side, side) for distance in (1e-4, -1e-4, 1e-7))
         return [point for point in found if point is not None]
 
     def _quadratic(self) -> float:
@@ -90,24 +90,24 @@ class Centre:
 
     def _on_kink(self) -> bool:
         """Whether a small change of any one value switches a min, max, abs or comparison."""
-        change = 1e-7 * np.diag(self.scale[self.family.owners])
+        change = 1e-7 * np.diag(self.scale[self.tracer.owners])
         # An empty state can only fill at a threshold, but swings both ways in a cycle that involves it.
-        states = np.array([self.values[x] for x in self.family.variables])
+        states = np.array([self.values[x] for x in self.tracer.variables])
         swings = (states[:, 0] > 0) | ((self.mode != 0) & (self.z != 1))
-        moved = (zip(self.family.variables, states + x[:, None], strict=True) for x in (*change, *-change[swings]))
-        return len({self.family.piece(self.values | dict(values)) for values in moved}) > 1
+        moved = (zip(self.tracer.variables, states + x[:, None], strict=True) for x in (*change, *-change[swings]))
+        return len({self.tracer.piece(self.values | dict(values)) for values in moved}) > 1
 
     def _spread(self, vector: np.ndarray, z: complex) -> np.ndarray:
         """The orbit vector z^n, at each value that the equations read."""
-        return vector[self.family.owners] * z**self.offsets
+        return vector[self.tracer.owners] * z**self.offsets
 
     def _matrix(self, factors: np.ndarray) -> np.ndarray:
         """The characteristic matrix, with a factor for each value read, and rows and columns of like size."""
-        return (self.slopes * factors) @ np.diag(self.scale)[self.family.owners] / self.sizes[:, None]
+        return (self.slopes * factors) @ np.diag(self.scale)[self.tracer.owners] / self.sizes[:, None]
 
     def _form(self, first: np.ndarray, *others: np.ndarray) -> np.ndarray:
         """A derivative of the residuals along these directions, with a column for each component of the first."""
-        expressions, components = _derivative(self.family.system, 1 + len(others))
+        expressions, components = _derivative(self.tracer.system, 1 + len(others))
         values = self.values | dict(zip(components, [*np.diag(first), *np.concatenate(others)], strict=True))
         return np.array(np.broadcast_arrays(first, *evaluate(expressions, values))[1:])
 

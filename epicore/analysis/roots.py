@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from typing import SupportsFloat
 
 import numpy as np
@@ -9,6 +10,7 @@ import sympy as sp
 from scipy.optimize import brentq, minimize_scalar
 
 from epicore.analysis.elimination import CONTINUUM
+from epicore.analysis.stability import step_rows
 from epicore.analysis.symbolic import precisely
 from epicore.errors import InputError
 from epicore.model.calculus import evaluate, gradient
@@ -75,6 +77,7 @@ def bracketed(equation: sp.Expr, x: sp.Symbol, known: Known) -> Iterator[Point]:
         value, *others = np.broadcast_arrays(*evaluate([equation, x, *known.values()], {x: grid}))
         return np.where((np.array(others) >= 0).all(axis=0) & np.isfinite(value), value, np.nan)
 
+    @cache
     def exact(point: float) -> float:
         value = precisely(equation, {x: point})
         return float(value) or math.copysign(5e-324, float(sp.sign(value))) * (value != 0)
@@ -192,6 +195,4 @@ def searched(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> lis
 def _correction(slopes: np.ndarray, residuals: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Newton's, or NaN. Each equation is scaled by its terms, so that a tiny state keeps its digits."""
     scale = (sizes + np.abs(residuals) + 1e-200)[..., None]
-    slopes = slopes / scale
-    slopes[np.linalg.slogdet(slopes).sign == 0] = np.nan
-    return np.linalg.solve(slopes, residuals[..., None] / scale)[..., 0]
+    return -step_rows(slopes / scale, residuals[..., None] / scale)[..., 0]

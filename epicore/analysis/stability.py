@@ -93,14 +93,6 @@ def companion(rows: np.ndarray, past: tuple[sp.Expr, ...]) -> np.ndarray:
     return np.vstack([rows, np.eye(len(past))[shifts(past)]])
 
 
-def within(matrix: np.ndarray, normals: np.ndarray) -> np.ndarray:
-    """A Jacobian on the directions that keep some totals, whose gradients are the rows of `normals`."""
-    if not len(normals):
-        return matrix
-    basis = np.linalg.svd(normals)[2][len(normals) :].T
-    return basis.T @ matrix @ basis
-
-
 def along(bound: Bound, orbit: np.ndarray, steps: np.ndarray, first: int = 0) -> dict[sp.Expr, Any]:
     """The value of everything in the equations at these steps. `orbit` starts at step `first`, and repeats."""
     values = bound.values(steps)

@@ -5,7 +5,7 @@ the equations are arranged, and a total that changes by no more than rounding co
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from scipy.linalg import null_space
 from scipy.sparse.csgraph import shortest_path
 from sympy.codegen.cfunctions import expm1
 
@@ -63,11 +64,12 @@ class Structure:
     counters: tuple[str, ...]
     totals: tuple[Total, ...]
 
-    def normals(self, values: Values) -> np.ndarray:
-        """The totals' gradients by `system.past`, a row for each, at the first step of `values`. See `within`."""
+    def within(self, matrix: np.ndarray, values: Values) -> np.ndarray:
+        """A Jacobian on the directions that keep the totals, at the first step of `values`."""
         rows = [gradient(total.formula, self.system.past) for total in self.totals]
         entries = evaluate([row.get(x, sp.S.Zero) for row in rows for x in self.system.past], values)
-        return np.reshape([np.ravel(entry)[0] for entry in entries], (len(rows), len(self.system.past)))
+        basis = null_space(np.reshape([np.ravel(entry)[0] for entry in entries], (len(rows), len(matrix))), rcond=0)
+        return basis.T @ matrix @ basis
 
 
 def structure(
@@ -155,6 +157,12 @@ def restricted(system: System, states: tuple[str, ...]) -> System:
 
     equations = dict(zip(system.states, zip(system.residuals, system.written_out.residuals, strict=True), strict=True))
     return System(states, tuple(emptied(*equations[state]) for state in states))
+
+
+def on_totals(system: System, totals: Iterable[Total]) -> System:
+    """The step with each total, at its level, in place of the equation that it makes redundant."""
+    laws = {total.state: total.formula.xreplace({n: n + 1}) - total.level for total in totals}
+    return System(system.states, tuple(map(laws.get, system.states, system.residuals)))
 
 
 def conserved(bound: Bound, period: int = 1) -> list[Total]:

@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 
 import epicore as ec
-from epicore.analysis.bifurcations import Diagram
+from epicore.analysis.bifurcations import Branches
 from epicore.papers import chaihao2021
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -57,9 +57,9 @@ def test_points_are_where_algebra_puts_them(text, span, expected):
 def test_a_narrow_isola_and_a_narrow_window_are_found():
     isola = points("x[n+1] = x[n] + 0.0001 - (x[n] - 2)^2 - (r - 1.03)^2", (0, 10))
     assert summary(isola) == exactly(("fold", 1.02, None), ("fold", 1.04, None))
-    window = Diagram(model("x[n+1] = x[n]*exp(1e-6 - (r - 1)^2 - x[n])"), {}, "r", (0.1, 1.7), None)
+    window = Branches(model("x[n+1] = x[n]*exp(1e-6 - (r - 1)^2 - x[n])"), {}, "r", (0.1, 1.7), None)
     assert summary(window.points) == exactly(("transcritical", 0.999, True), ("transcritical", 1.001, True))
-    assert max(found.state["x"] for _, found in window.branches()[1]) == pytest.approx(1e-6, rel=0.1)
+    assert max(found.state["x"] for _, found in window.paths()[1]) == pytest.approx(1e-6, rel=0.1)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -138,7 +138,7 @@ def test_directions_agree_with_runs_of_random_implicit_maps_with_delays(kind, la
         linear = -0.4 if kind == "flip" else 0.6
         text = f"""u = x[n] - 1; v = x[n-{lags - 1}] - 1; w = x[n+1] - 1
             x[n+1] + ({a})*w^2 = 1 + ({linear})*u - r*v + ({b})*u*v + ({c})*v^2 + ({2 * d})*u^3"""
-        found = Diagram(model(text), {}, "r", (0.3, 1.2), None).points
+        found = Branches(model(text), {}, "r", (0.3, 1.2), None).points
         (point,) = (x for x in found if abs(x.state["x"] - 1) < 1e-9 and x.changes_stability)
         assert point.kind == kind
 
@@ -216,7 +216,7 @@ def test_a_search_that_may_be_incomplete_warns(text, message):
 
 
 def test_branches_have_the_stability_of_their_equilibria():
-    empty, full = Diagram(model("x[n+1] = r*x[n]*(1 - x[n])"), {}, "r", (0.5, 4), None).branches()
+    empty, full = Branches(model("x[n+1] = r*x[n]*(1 - x[n])"), {}, "r", (0.5, 4), None).paths()
     assert all(found.state["x"] == 0 and found.stable == (r < 1) for r, found in empty)
     assert all(found.state["x"] == pytest.approx(1 - 1 / r) and found.stable == (r < 3) for r, found in full)
     assert [full[0][0], full[-1][0]] == pytest.approx([1, 4])

@@ -1,7 +1,6 @@
 """The report as a whole: its files, its page, and the parts that it leaves out."""
 
 import shutil
-from dataclasses import replace
 
 import nbformat
 import pandas as pd
@@ -14,7 +13,7 @@ from epicore.cli import main
 from epicore.model.typeset import latex_name
 from epicore.publish import chapter, runner
 from epicore.publish.processes import RunError
-from epicore.publish.report import TEMPLATE, family, parts, prose, study, write_report
+from epicore.publish.report import TEMPLATE, parts, prose, scan, study, write_report
 from epicore.publish.runner import Run, code_cells, read_notebook, sources, tags
 from tests.publish.test_report_models import BACKWARD, CLOSED
 
@@ -160,8 +159,12 @@ def test_a_closed_population_with_a_counter(report_on):
 
 
 def test_bistability_is_said_and_so_is_a_search_that_may_have_missed_a_point(report_on, monkeypatch):
-    follow = family.Family.branches
-    monkeypatch.setattr(family.Family, "branches", lambda *args: replace(follow(*args), doubts=["<a branch was lost>"]))
+    class Doubtful(scan.Branches):
+        def __init__(self, *args):
+            super().__init__(*args)
+            self.doubts.append("<a branch was lost>")
+
+    monkeypatch.setattr(scan, "Branches", Doubtful)
     findings, shown = report_on(BACKWARD + 'printed = {flip = "0.090"}\nbifurcation = "beta"')
     assert (
         "bistable" in findings["Equilibria"]

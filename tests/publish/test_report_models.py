@@ -1,7 +1,9 @@
 """The report's numbers for models that are in none of the papers, against formulas derived by hand."""
 
 import math
+import time
 from dataclasses import replace
+from itertools import count
 from types import SimpleNamespace
 
 import numpy as np
@@ -246,6 +248,17 @@ def test_points_are_found_along_a_factor_on_several_parameters():
     diagram = study.bifurcation(file, study.threshold_of(file), seconds=600)
     assert [(x.kind, x.value) for x in diagram.points] == [("transcritical", pytest.approx(6**-0.5))]
     assert not diagram.gaps and not diagram.bistable and diagram.exponents.max() < 0
+
+
+def test_a_small_budget_thins_the_runs_evenly_and_reads_no_clock(monkeypatch):
+    file = replace(read_model(SIS), varied=["beta"], span=(1, 2))
+    first = study.bifurcation(file, with_equilibria=False, seconds=0.005)
+    monkeypatch.setattr(time, "process_time", count(step=1000).__next__)
+    second = study.bifurcation(file, with_equilibria=False, seconds=0.005)
+    values = first.exponents.index
+    assert 2 < len(values) < 50 and f"only {len(values)} of the 201 runs" in first.gaps[0]
+    assert values.tolist() == pytest.approx(np.linspace(1, 2, len(values)), abs=0.003)
+    assert first.orbits.equals(second.orbits) and first.exponents.equals(second.exponents)
 
 
 def test_a_delay_is_drawn_without_points_and_says_so():

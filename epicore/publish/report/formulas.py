@@ -13,7 +13,7 @@ from epicore.model.model import Reading
 from epicore.model.parameters import sizes_of
 from epicore.model.system import Block
 from epicore.publish.report.model_file import ModelFile
-from epicore.publish.report.study import populations, totals
+from epicore.publish.report.study import populations
 
 _MOST_TERMS = 6  # in one of Cramer's formulas
 
@@ -77,7 +77,7 @@ def _solved(block: Block, taken: set[str]) -> Iterator[tuple[sp.Expr, sp.Expr]]:
 
 def reproduction(file: ModelFile, R0: float) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]:
     """The formula that gives this R0 at the file's values, and the meaning of each symbol that needs one."""
-    conserved = totals(file)
+    conserved = file.structure.totals
     # Those in a delay are part of a total, so its length has to be known.
     sizes = {name: file.params[name] for name in file.delays if conserved}
     for name, value in file.params.items():

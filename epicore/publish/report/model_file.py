@@ -6,9 +6,11 @@ import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from epicore.errors import InputError, unknown_name
+from epicore.analysis.structure import Structure, structure
+from epicore.errors import InputError, SolverError, unknown_name
 from epicore.model import limits
 from epicore.model.expressions import Builder
 from epicore.model.flows import Flows
@@ -59,6 +61,14 @@ class ModelFile:
     def delays(self) -> set[str]:
         """The parameters that stand in an index, and so are whole numbers."""
         return reading(self.model).names.integers
+
+    @cached_property
+    def structure(self) -> Structure:
+        """The counters and the conserved totals, or none where they cannot be found."""
+        try:
+            return structure(self.model, self.params, self.initial)
+        except (InputError, SolverError):
+            return Structure(reading(self.model).system, (), ())
 
 
 def read_model(text: str) -> ModelFile:

@@ -19,6 +19,7 @@ import epicore as ec
 from epicore.analysis.symbolic import in_time
 from epicore.model.typeset import latex_name
 from epicore.publish.chapter import Chapter, say, show, tex
+from epicore.publish.maths import assignments
 from epicore.publish.outputs import save
 from epicore.publish.report import plots, prose, study
 from epicore.publish.report.formulas import reproduction, solved_step
@@ -59,7 +60,7 @@ class Report:
             else:
                 self.findings[heading] = "Left out, through a fault in epicore."
                 reason = f"epicore failed here, with {type(error).__name__}: {error}"
-            prose.inert(f'<p class="left-out"><strong>Left out:</strong> {html.escape(reason[:1000])}</p>')
+            prose.notice("Left out", reason)
 
     def _found(self, sentence: str) -> None:
         self.findings[self._heading] = sentence
@@ -67,7 +68,7 @@ class Report:
     def _incomplete(self, reasons: Sequence[str]) -> None:
         if reasons:
             self._found(f"{self.findings.get(self._heading, '')} **Incomplete.**".strip())
-            prose.inert(f'<p class="left-out"><strong>Incomplete:</strong> {html.escape(" ".join(reasons)[:2000])}</p>')
+            prose.notice("Incomplete", " ".join(reasons))
 
     def summary(self) -> None:
         say("\n".join(f"- [{name}](#{name.replace(' ', '-')}): {text}" for name, text in self.findings.items()))
@@ -97,12 +98,12 @@ class Report:
         for warning in caught or ():
             in_doubt = "pair in no single way" in str(warning.message)
             self._found("**The pairing of terms is in doubt.**" if in_doubt else "**A flow can be negative.**")
-            prose.inert(f'<p class="left-out"><strong>Warning:</strong> {html.escape(str(warning.message)[:1000])}</p>')
+            prose.notice("Warning", str(warning.message))
         say("The values used are these.")
-        say(", &ensp;".join(f"${latex_name(name)} = {prose.given(value)}$" for name, value in file.params.items()))
+        say(assignments(file.params))
         has_history = any(isinstance(value, list) for value in file.initial.values())
         say(f"Runs start from these{'; a list is a history, oldest first' * has_history}.")
-        say(", &ensp;".join(f"${latex_name(name)} = {prose.given(value)}$" for name, value in file.initial.items()))
+        say(assignments(file.initial))
         prose.inert(f"<details><summary>The model file</summary><pre>{html.escape(self.text)}</pre></details>")
 
     def explicit_step(self) -> None:
@@ -168,7 +169,7 @@ class Report:
         else:
             self._found(f"{self.findings[self._heading]} The search can miss one.")
             say("A numerical search found these non-negative equilibria. A search can miss one.")
-        if levels := [prose.level(total) for total in study.totals(self.file)]:
+        if levels := [prose.level(total) for total in self.file.structure.totals]:
             say(f"Every run keeps {' and '.join(levels)}. Equilibria and their stability are taken within that.")
         if counters := [name for name in self.file.model.states if name not in found[0].state]:
             say(f"The table leaves out what only counts, and acts on nothing: {prose.listed(counters)}.")
@@ -205,7 +206,8 @@ class Report:
         caption = f"A run of {length} from the file's initial values."
         caption += f" One step in {stride} is drawn." if stride > 1 else ""
         caption += f" Only the first {plots.MOST_CURVES} states are drawn." * (run.shape[1] > plots.MOST_CURVES)
-        if hidden := study.outgrown(self.file, run):
+        counters = list(file.structure.counters)
+        if hidden := [x for x in counters if run[x].max() > 3 * run.drop(columns=counters).to_numpy().max()]:
             caption += f" What only counts, and would dwarf the rest, is not drawn: {prose.listed(hidden)}."
         figure = plots.trajectories(self.file, run.iloc[::stride].drop(columns=hidden))[0]
         self._figure((figure, run.iloc[::stride]), "trajectories", caption, "Each state by step.")
@@ -267,7 +269,7 @@ class Report:
             f"${latex_name(name)}$ (${value:+.3g}$)" for name, value in values[values.abs() > 0].iloc[:3].items()
         )
         self._found(f"$R_0$ answers most to {leaders}.")
-        levels = " and ".join(map(prose.level, study.totals(self.file)))
+        levels = " and ".join(map(prose.level, self.file.structure.totals))
         held = f"Each parameter changes alone. The others and the initial values are held fixed{', so ' * bool(levels)}"
         tied = [
             f" But ${latex_name(name)}$ equals the initial ${prose.bare(total)}$, and these change together."

@@ -1,12 +1,11 @@
 """Pieces of the report's text: numbers, names and results as Markdown, and the ways to show them."""
 
+import html
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import sympy as sp
 from IPython.display import display
 
-import epicore as ec
 from epicore.analysis.bifurcations import Bifurcation
 from epicore.analysis.structure import Total
 from epicore.model.expressions import n
@@ -29,6 +28,10 @@ def inert(markup: str) -> None:
     display({"text/html": f'<div class="tex2jax_ignore mathjax_ignore">{markup}</div>'}, raw=True)
 
 
+def notice(label: str, text: str) -> None:
+    inert(f'<p class="left-out"><strong>{label}:</strong> {html.escape(text[:2000])}</p>')
+
+
 def typeset(formula: str) -> None:
     if len(formula) > MOST_LATEX:
         say("*These lines are too long to typeset.*")
@@ -44,15 +47,6 @@ def table(rows: Iterable[Sequence[str]]) -> None:
 def listed(names: Sequence[str]) -> str:
     *most, last = (f"${latex_name(name)}$" for name in names)
     return f"{', '.join(most)} and {last}" if most else last
-
-
-def given(value: Any) -> str:
-    if isinstance(value, ec.Periodic):
-        return rf"{given(value.values)} \text{{ with period {len(value.values)}}}"
-    if not isinstance(value, Sequence):
-        return tex(value, 8)
-    entries = [tex(entry, 6) for entry in value]
-    return "(" + ", ".join(entries if len(entries) <= 8 else [*entries[:4], r"\dots", entries[-1]]) + ")"
 
 
 def bare(total: sp.Expr) -> str:

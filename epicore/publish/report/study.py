@@ -1,8 +1,7 @@
 """The report's calculations on one model: its run, its threshold, and how both answer to the parameters."""
 
 import math
-import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -16,13 +15,13 @@ from scipy.optimize import brentq
 import epicore as ec
 from epicore.analysis.bifurcations import Bifurcation
 from epicore.analysis.orbit import period_of
-from epicore.analysis.structure import Total, structure
 from epicore.analysis.symbolic import in_time
 from epicore.model.expressions import at
 from epicore.model.parameters import bind
+from epicore.model.system import System
 from epicore.papers.ledger import read_printed
-from epicore.publish.report.family import Branches, Family
 from epicore.publish.report.model_file import PRINTED_POINTS, ModelFile
+from epicore.publish.report.scan import Scan
 
 FAILURES = (ec.InputError, ec.SolverError)
 _TRIAL_STEPS = 50_000
@@ -30,6 +29,8 @@ _RUNS = 200
 _LENGTHS = (20_000, 60_000, 200_000)  # of a diagram's runs
 _DELAYS = 12  # each is compiled
 _SAMPLES = 48
+_SPEED = 2e9  # operations in a nominal second
+_NEWTON = 4  # what an equation costs if it is solved by iteration, beside one that is explicit
 
 
 def threshold_of(file: ModelFile, changes: dict[str, Any] | None = None) -> Any:
@@ -70,36 +71,17 @@ def scaled(file: ModelFile, names: Collection[str], factor: float) -> dict[str, 
     }
 
 
-def totals(file: ModelFile) -> tuple[Total, ...]:
-    with suppress(*FAILURES):
-        return structure(file.model, file.params, file.initial).totals
-    return ()
-
-
 def populations(file: ModelFile) -> dict[str, sp.Expr]:
     """The parameters that stand for a conserved total, or for all the states at the start, since they equal it."""
     everyone = sp.Add(*map(at, file.initial)), sum(np.ravel(value)[-1] for value in file.initial.values())
     found: dict[str, sp.Expr] = {}
-    for formula, level in [(total.formula, total.level) for total in totals(file)] or [everyone]:
-        for name, value in file.params.items():
-            # A rate may well be 1 or 10 by chance.
-            plausible = isinstance(value, float) and (name.startswith("N") or value >= 100)
-            if (
-                plausible
-                and sp.S(level).is_number
-                and math.isclose(value, sp.S(level))
-                and formula not in found.values()
-            ):
+    # A rate may well be 1 or 10 by chance.
+    sizes = {name: x for name, x in file.params.items() if isinstance(x, float) and (name.startswith("N") or x >= 100)}
+    for formula, level in [(total.formula, total.level) for total in file.structure.totals] or [everyone]:
+        for name, value in sizes.items():
+            if sp.S(level).is_number and math.isclose(value, sp.S(level)) and formula not in found.values():
                 found[name] = formula
     return found
-
-
-def outgrown(file: ModelFile, run: pd.DataFrame) -> list[str]:
-    """The counters that would dwarf the other states in a figure."""
-    with suppress(*FAILURES):
-        counters = list(structure(file.model, file.params).counters)
-        return [x for x in counters if run[x].max() > 3 * run.drop(columns=counters).to_numpy().max()]
-    return []
 
 
 def elasticities(file: ModelFile) -> pd.Series:
@@ -158,7 +140,7 @@ class Diagram:
 def bifurcation(file: ModelFile, threshold: Any = None, with_equilibria: bool = True, seconds: float = 6) -> Diagram:
     """Where runs end up, and the equilibria, as a parameter changes. `threshold` is the file's, if it has one.
 
-    The runs and their exponents are each refined for at most `seconds` of processor time.
+    There are as many runs as fit in about `seconds`. Their operations are counted, so every machine makes the same.
     """
     varied = file.varied or file.transmission
     if not varied:
@@ -179,49 +161,50 @@ def bifurcation(file: ModelFile, threshold: Any = None, with_equilibria: bool = 
     def changes(x: float) -> dict[str, Any]:
         return scaled(file, varied, x) if is_factor else {varied[0]: float(x)}
 
-    period = 1
+    bound, period = bind(file.model, file.params), 1
     with suppress(ec.InputError):
-        period = period_of(bind(file.model, file.params))
+        period = period_of(bound)
     steps = min(max(_settled(file), 200 * period), _LENGTHS[-1])
     # Once a period, at irregular gaps, since even gaps would hide the cycles that divide them.
     late = np.arange(steps - steps % period, 0.9 * steps, -period, dtype=int)
     late = np.random.default_rng(0).permutation(late)[:_SAMPLES] if len(late) else np.array([steps])
     ends, errors, gaps = {}, [], []
-    for x in _coarse_to_fine(grid, seconds):
+    affordable = int(np.clip(seconds * _SPEED / (steps * _operations(bound.system)), 2, len(grid)))
+    for x in grid[np.linspace(0, len(grid) - 1, affordable).round().astype(int)].tolist():
         try:
             ends[x] = ec.simulate(file.model, file.params | changes(x), file.initial, steps).iloc[late]
         except FAILURES as error:
             errors.append(error)
     if errors:
         gaps.append(f"{len(errors)} run(s) could not be completed, and are not drawn. In one, {errors[0]}")
-    if len(ends) + len(errors) < len(grid):
-        gaps.append(f"There was time for {len(ends) + len(errors)} of the {len(grid)} runs.")
-    found, largest = Branches(), pd.Series(name="value", dtype=float)
+    if affordable < len(grid):
+        gaps.append(f"The model is slow to run, so only {affordable} of the {len(grid)} runs were made.")
+    paths, points, doubts, bistable, largest = [], None, list[str](), [], pd.Series(name="value", dtype=float)
     if is_delay:
         gaps.append("A delay is a whole number, so no bifurcation points or Lyapunov exponents were sought.")
         for x in grid if with_equilibria else ():
             with suppress(*FAILURES):
-                found.paths += [[(x, y)] for y in ec.equilibria(file.model, file.params | changes(x), file.initial)]
+                paths += [[(x, y)] for y in ec.equilibria(file.model, file.params | changes(x), file.initial)]
     else:
-        family = Family.of(file, varied, is_factor)
+        scan = Scan.of(file, varied, is_factor)
         try:
             if with_equilibria:
-                found = in_time("following the equilibria", lambda: family.branches(low, high), 10 * seconds)
+                found, bistable = in_time("following the equilibria", lambda: scan.branches(low, high), 10 * seconds)
+                paths, points, doubts = found.paths(), found.points, found.doubts
             else:
                 gaps.append("The equilibria were left out, so no bifurcation points were sought.")
         except FAILURES as error:
             gaps.append(f"The equilibria could not be followed, so no bifurcation points were sought: {error}")
-        gaps += [f"A point may be missing: {doubt}." for doubt in found.doubts]
+        gaps += [f"A point may be missing: {doubt}." for doubt in doubts]
         try:
-            for k in _coarse_to_fine(np.arange(min(4, len(ends))), seconds):
-                largest = pd.concat([largest, family.exponents(sorted(ends)[int(k) :: 4], steps)]).sort_index()
+            largest = scan.exponents(list(ends), steps) if ends else largest
         except FAILURES as error:
             gaps.append(f"The Lyapunov exponents could not be computed: {error}")
         if 0 < largest.count() < len(ends):
             gaps.append(f"{largest.count()} of the {len(ends)} runs drawn have a Lyapunov exponent.")
     branches = [
         (k, x, sum(point.state.get(state, math.nan) for state in observed), bool(point.stable))
-        for k, path in enumerate(found.paths)
+        for k, path in enumerate(paths)
         for x, point in path
     ]
     if not (ends or branches):
@@ -244,9 +227,9 @@ def bifurcation(file: ModelFile, threshold: Any = None, with_equilibria: bool = 
         pd.DataFrame(sorted(orbits), columns=["x", "value"]),
         largest.rename_axis("x"),
         pd.DataFrame(branches, columns=["branch", "x", "value", "stable"]),
-        found.points,
-        bool(found.doubts),
-        found.bistable,
+        points,
+        bool(doubts),
+        bistable,
         [x for x in critical if low <= x <= high],
         gaps,
     )
@@ -263,13 +246,12 @@ def _settled(file: ModelFile) -> int:
     return next(steps for steps, span in spans.items() if np.allclose(span, spans[_LENGTHS[-1]], 0.005, floor))
 
 
-def _coarse_to_fine(grid: np.ndarray, seconds: float) -> Iterator[float]:
-    """The points in an order that covers the range evenly, for as long as there is time."""
-    start = time.process_time()
-    for done, index in enumerate(sorted(range(len(grid)), key=lambda index: f"{index:016b}"[::-1])):
-        if done >= 2 and time.process_time() - start > seconds:
-            return
-        yield float(grid[index])
+def _operations(system: System) -> int:
+    """Roughly, in one step: those of its formulas, of solving its blocks, and of moving its history along."""
+    return len(system.past) + sum(
+        (sp.count_ops(block.residuals) + len(block.unknowns) ** 3) * (_NEWTON if block.matrix is None else 1)
+        for block in system.written_out.blocks
+    )
 
 
 def _roots(function: Callable[[float], float], grid: np.ndarray) -> list[float]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -12,26 +12,15 @@ import pandas as pd
 import sympy as sp
 
 import epicore as ec
-from epicore.analysis.bifurcations import Bifurcation, Diagram
-from epicore.analysis.equilibria import Equilibrium
-from epicore.analysis.structure import structure
-from epicore.model.expressions import n, to_text
+from epicore.analysis.bifurcations import Branches
+from epicore.analysis.structure import on_totals, structure
+from epicore.model.expressions import to_text
 from epicore.model.model import reading
 from epicore.publish.report.model_file import ModelFile
 
 
-@dataclass
-class Branches:
-    """`bistable` holds the ranges in which two or more equilibria are stable."""
-
-    paths: list[list[tuple[float, Equilibrium]]] = field(default_factory=list)
-    points: list[Bifurcation] | None = None
-    bistable: list[tuple[float, float]] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
-
-
 @dataclass(frozen=True)
-class Family:
+class Scan:
     """A model in which the one number `name` varies."""
 
     model: ec.Model
@@ -40,7 +29,7 @@ class Family:
     name: str
 
     @classmethod
-    def of(cls, file: ModelFile, varied: Sequence[str], is_factor: bool) -> Family:
+    def of(cls, file: ModelFile, varied: Sequence[str], is_factor: bool) -> Scan:
         if not is_factor:
             return cls(file.model, file.params, file.initial, varied[0])
         name = "factor"
@@ -51,35 +40,26 @@ class Family:
         model = _model(residuals.xreplace({x: sp.Symbol(name) * x for x in scaled}))
         return cls(model, _taken_by(model, file.params | {name: 1.0}), file.initial, name)
 
-    def branches(self, low: float, high: float) -> Branches:
-        search = Diagram(self.model, self.params, self.name, (low, high), self.initial)
-        found = Branches(search.branches(), search.points, [], search.doubts)
-        for start, end in pairwise(sorted({low, high, *(x.value for x in search.points if x.changes_stability)})):
+    def branches(self, low: float, high: float) -> tuple[Branches, list[tuple[float, float]]]:
+        """The branches, and the ranges in which two or more equilibria are stable."""
+        found = Branches(self.model, self.params, self.name, (low, high), self.initial)
+        bistable: list[tuple[float, float]] = []
+        for start, end in pairwise(sorted({low, high, *(x.value for x in found.points if x.changes_stability)})):
             between = ec.equilibria(self.model, self.params | {self.name: (start + end) / 2}, self.initial)
             if sum(point.stable for point in between) > 1:
-                joins = found.bistable and found.bistable[-1][1] == start
-                found.bistable.append((found.bistable.pop()[0] if joins else start, end))
-        return found
+                joins = bistable and bistable[-1][1] == start
+                bistable.append((bistable.pop()[0] if joins else start, end))
+        return found, bistable
 
     def exponents(self, values: Sequence[float], steps: int) -> pd.Series:
         """The largest, over the second half of each run. A counter or a conserved total would make it at least 0."""
         model, found = self.model, structure(self.model, self.params | {self.name: sp.Symbol(self.name)}, self.initial)
         if found.counters or found.totals:
-            residuals = dict(zip(found.system.states, found.system.residuals, strict=True))
-            residuals |= {total.state: total.formula.xreplace({n: n + 1}) - total.level for total in found.totals}
-            model = _model(residuals.values())
-        over, initial = {self.name: values}, {state: self.initial[state] for state in model.states}
+            model = _model(on_totals(found.system, found.totals).residuals)
+        params, initial = _taken_by(model, self.params), {state: self.initial[state] for state in model.states}
         with warnings.catch_warnings(action="ignore"):  # A run that fails is NaN.
-            runs = ec.sweep(
-                model,
-                _taken_by(model, self.params),
-                initial,
-                steps,
-                over,
-                transient=steps // 2,
-                lyapunov=True,
-                progress=False,
-            )
+            over = {self.name: values}
+            runs = ec.sweep(model, params, initial, steps, over, transient=steps // 2, lyapunov=True, progress=False)
         return runs["lyapunov"].to_series().rename("value")
 
 
