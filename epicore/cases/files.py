@@ -60,8 +60,8 @@ def text_readings(data: bytes, encoding: str | None) -> Readings:
     for start, kind in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise InputError(f"it is {kind}. Save it as CSV, TSV or xlsx.")
-    if (codec := json.detect_encoding(data)) not in ("utf-8-sig", "utf-16", "utf-32"):  # no byte-order mark
-        codec = encoding or _guess_encoding(data)
+    marked = json.detect_encoding(data)  # Only with a byte-order mark does it give one of these three.
+    codec = marked if marked in ("utf-8-sig", "utf-16", "utf-32") else encoding or _guess_encoding(data)
     errors = "surrogateescape" if codec.startswith("utf-8") and not encoding else "strict"
     try:
         text = data.decode(codec, errors)

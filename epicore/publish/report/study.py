@@ -179,7 +179,9 @@ def bifurcation(file: ModelFile, threshold: Any = None, with_equilibria: bool = 
         gaps.append(f"{len(errors)} run(s) could not be completed, and are not drawn. In one, {errors[0]}")
     if affordable < len(grid):
         gaps.append(f"The model is slow to run, so only {affordable} of the {len(grid)} runs were made.")
-    paths, points, doubts, bistable, largest = [], None, list[str](), [], pd.Series(name="value", dtype=float)
+    paths, points, largest = [], None, pd.Series(name="value", dtype=float)
+    doubts: list[str] = []
+    bistable: list[tuple[float, float]] = []
     if is_delay:
         gaps.append("A delay is a whole number, so no bifurcation points or Lyapunov exponents were sought.")
         for x in grid if with_equilibria else ():
