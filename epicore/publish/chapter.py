@@ -125,7 +125,8 @@ class Chapter:
         rows = _described(shared)
         for example, values in zip(chosen, own, strict=True):
             if rest := _described({name: value for name, value in values.items() if name not in shared}):
-                rows[example.title] = "; ".join(
+                # After its colon, a title describes the example at the paper's values.
+                rows[example.title.partition(":")[0] if self.overrides else example.title] = "; ".join(
                     f"{what} {text}" if what != "parameters" else text for what, text in rest.items()
                 )
         say("| | values |\n| --- | --- |\n" + "\n".join(f"| {what} | {text} |" for what, text in rows.items()))

@@ -1,8 +1,7 @@
 """Chaihao and Khomrutai (2023): extinction and permanence in a non-autonomous SIRS model with delay."""
-# ruff: noqa: F403, F405 - notebooks take the whole of model.py from here
 
 from epicore.papers import claims_of, lazy
-from epicore.papers.chaihao2023.model import *
+from epicore.papers.chaihao2023.model import EXAMPLES, SETTINGS, check_domain
 from epicore.papers.paper import Paper
 
 __getattr__ = lazy(
@@ -10,6 +9,22 @@ __getattr__ = lazy(
     algebra=["in_paper_notation"],
     continuous=["FLOWS", "MEAN_DELAY", "parent_run", "refined_run", "refinement_errors"],
     formulas=["DISEASE_FREE", "PRINTED", "PRINTED_LIMIT", "PRINTED_R0", "PRINTED_S"],
+    model=[
+        "FEW_BEDS",
+        "LARGE_AND_SMALL",
+        "MODEL",
+        "at_steps",
+        "disease_free_cycle",
+        "extinction_threshold",
+        "hypotheses",
+        "least_recovery",
+        "one_period",
+        "peak_transmission",
+        "permanence_threshold",
+        "recovery",
+        "recovery_limits",
+        "transmission",
+    ],
 )
 
 PAPER = Paper(
