@@ -32,4 +32,6 @@ def as_myst(markdown: str, tags: Collection[str], page: str) -> str:
         raise InputError(f"a cell tagged `theorem` opens like **Theorem 2: extinction.**, unlike {text[:40]!r}.")
     word, title, body = parts.groups()
     kind = word.lower()
-    return f"({label(kind, title.partition(':')[0])})=\n::::{{prf:{kind}}} {title}\n:nonumber:\n\n{body}\n::::"
+    name = label(kind, title.partition(":")[0])
+    # Markdown links cannot reach sphinx-proof's own label, which it needs to tell boxes apart.
+    return f"({name})=\n::::{{prf:{kind}}} {title}\n:nonumber:\n:label: {name}-box\n\n{body}\n::::"
