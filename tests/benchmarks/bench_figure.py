@@ -20,6 +20,8 @@ from tests.benchmarks.timing import race
 
 BIN = Path(sys.executable).parent
 LINE = "import matplotlib.pyplot as plt, numba, numpy, pandas, sympy\nplt.plot([0, 1]);"
+# Where JupyterLab is installed, papermill spends two seconds on an import that epicore skips. That would flatter us.
+PAPERMILL = "import sys; sys.modules['rfc3987_syntax'] = None; from papermill.cli import papermill; papermill()"
 
 
 def command(folder, name, *arguments):
@@ -37,7 +39,7 @@ def main(book="_build", *keys):
         kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
         notebook = v4.new_notebook(cells=[v4.new_code_cell(LINE)], metadata={"kernelspec": kernel})
         nbformat.write(notebook, Path(folder, "line.ipynb"))
-        line = command(folder, "papermill", "line.ipynb", "out.ipynb")
+        line = command(folder, "python", "-c", PAPERMILL, "line.ipynb", "out.ipynb")
         for key in keys or papers.keys():
             names = [x for x in figure_names(read_notebook(sources() / f"notebooks/{key}.ipynb")) if x[0].isdigit()]
             jobs = {name: command(folder, "epicore", "run", key, "--figure", name) for name in names}
