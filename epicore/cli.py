@@ -57,6 +57,7 @@ def _require_book_tools() -> None:
             f"this command needs the book tools, and cannot find {', '.join(missing)}. "
             "Add the book extra: pip install '.[book]' in the source folder, or put [book] after the wheel's file name."
         )
+    os.environ.pop("MPLBACKEND", None)  # No window is opened, and matplotlib refuses to load with an unknown name.
     for name in UNWANTED:
         sys.modules.setdefault(name, None)  # type: ignore[arg-type]
 

@@ -7,6 +7,7 @@ import shutil
 import sys
 import tempfile
 import threading
+import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
@@ -48,7 +49,9 @@ def _folder() -> Path:
     try:
         (folder / "__pycache__").mkdir(parents=True, exist_ok=True)
         for place in (folder, folder / "__pycache__"):
-            tempfile.TemporaryFile(dir=place).close()
+            probe = place / f"{uuid.uuid4().hex}.tmp"  # On Windows, tempfile tries a closed folder almost for ever.
+            probe.touch()
+            probe.unlink()
     except OSError:
         return _scratch()
     return folder

@@ -13,11 +13,18 @@ from typing import Any
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import ensure_event_loop
 from traitlets.config import Config
 
 from epicore.publish.processes import PRELUDE, RunError, cancellation, child_environment
 
-_LAUNCH = f"{PRELUDE}; from ipykernel.kernelapp import launch_new_instance; launch_new_instance()"
+# matplotlib is loaded first, so that its remarks on a reader's settings, or on a slow search for fonts, go to the log.
+_LAUNCH = (
+    f"{PRELUDE}; import matplotlib.font_manager, matplotlib.style; "
+    "from ipykernel.kernelapp import launch_new_instance; launch_new_instance()"
+)
+# No settings file for matplotlib, no window, and no progress bars left by a slow machine.
+_SETTINGS = {"MATPLOTLIBRC": os.devnull, "MPLBACKEND": "module://matplotlib_inline.backend_inline", "TQDM_DISABLE": "1"}
 
 logging.getLogger("papermill").addHandler(logging.NullHandler())
 
@@ -44,13 +51,14 @@ def execute(
             return KernelSpec(argv=[sys.executable, "-P", "-c", _LAUNCH, "-f", "{connection_file}"], language="python")
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-            # A reader's IPython start-up files must not change the results, nor a slow machine leave progress bars.
-            variables = child_environment(IPYTHONDIR=str(folder), TQDM_DISABLE="1", **environment)
+            # A reader's IPython start-up files must not change the results.
+            variables = child_environment(IPYTHONDIR=str(folder), **_SETTINGS, **environment)
             with (folder / "log").open("wb") as log:
                 await super().start_kernel(**options, cwd=str(cwd), env=variables, stdout=log, stderr=log)
             provisioner: Any = self.provisioner
             Thread(target=kill_when_cancelled, args=[provisioner.process], daemon=True).start()
 
+    ensure_event_loop(prefer_selector_loop=True)  # zmq cannot use the loop that Windows gives by default.
     config = Config()
     # Kernels that start together can race for a TCP port. A socket file cannot, but its path must be short.
     if os.name == "posix" and len(bytes(folder)) < 90:

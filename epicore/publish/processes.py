@@ -5,7 +5,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import TypeVar
 
@@ -16,6 +16,8 @@ UNWANTED = dict.fromkeys(("debugpy", "rfc3987_syntax"))
 # What a child runs first. Imports, sympy and Sphinx make many objects and little garbage.
 PRELUDE = f"import gc, sys; gc.set_threshold(100_000); sys.modules.update({UNWANTED})"
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
+# A reader's own settings must not change the results, nor add warnings that would fail the build.
+_PLAIN = {"PYTHONIOENCODING": "utf-8", "PYTHONSTARTUP": "", "PYTHONWARNINGS": ""}
 _thread = threading.local()
 
 
@@ -29,7 +31,7 @@ def cancellation() -> threading.Event:
 
 
 def child_environment(**variables: str) -> dict[str, str]:
-    return {**os.environ, **_ONE_THREAD, "PYTHONIOENCODING": "utf-8", **variables}
+    return {**os.environ, **_ONE_THREAD, **_PLAIN, **variables}
 
 
 def run_python(*arguments: str) -> subprocess.CompletedProcess[str]:
@@ -72,8 +74,11 @@ def in_parallel(job: Callable[[str], T], names: Iterable[str]) -> dict[str, T]:
     pool = ThreadPoolExecutor(cores, initializer=setattr, initargs=(_thread, "cancelled", cancelled))
     try:
         futures = {name: pool.submit(job, name) for name in names}
-        for future in as_completed(futures.values()):
-            future.result()
+        running = set(futures.values())
+        while running:  # On Windows, Ctrl-C cannot break a wait that has no limit.
+            done, running = wait(running, 0.2, FIRST_COMPLETED)
+            for future in done:
+                future.result()
         return {name: future.result() for name, future in futures.items()}
     finally:
         cancelled.set()

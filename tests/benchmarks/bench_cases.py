@@ -37,7 +37,7 @@ def one_series(rows):
 
 def save(table, path):
     if path.suffix == ".csv":
-        with path.open("w") as file:
+        with path.open("w", encoding="utf-8") as file:
             file.writelines(",".join(map(str, row)) + "\n" for row in table)
     else:
         book = openpyxl.Workbook(write_only=True)

@@ -30,7 +30,7 @@ def write_report(path: Path, out: Path) -> Path:
     folder = out / "reports" / name
     check_folder(folder / "figures")
     # The notebook reads a copy, so no text of the file is ever part of its code.
-    with TemporaryDirectory(prefix="epicore-") as scratch:
+    with TemporaryDirectory(prefix="epicore-", ignore_cleanup_errors=True) as scratch:
         Path(scratch, "model.toml").write_bytes(text.encode())
         run = run_notebook(TEMPLATE, {}, Path(scratch))
     if run.warnings:
