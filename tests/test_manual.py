@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+import tasks
 from epicore import cli
 from epicore.model import limits
 
@@ -34,8 +35,13 @@ def test_commands_are_ones_that_epicore_and_make_know():
     commands = [shlex.split(line, comments=True) for line in lines]
     ours = [words[1:] for words in commands if words and words[0].endswith("epicore")]
     assert len(ours) > 3 and all(cli._parser().parse_args(words).command for words in ours)
-    targets = {words[1] for words in commands if words[:1] == ["make"]}
-    assert targets and targets <= set(re.findall(r"(?m)^(\w+):", (ROOT / "Makefile").read_text(encoding="utf-8")))
+    asked = re.findall(r"(?m)(?:^make|`make|tasks\.py) (\w+)(?![\w=])", "\n".join(PAGES.values()))
+    assert set(asked) == set(tasks.TASKS)
+
+
+def test_the_readme_lists_the_papers_in_the_order_of_the_book():
+    chapters = re.findall(r"(?m)file: notebooks/(\w+)$", (ROOT / "_toc.yml").read_text(encoding="utf-8"))
+    assert re.findall(r"(?m)^\| `([a-z]+\d{4})`", PAGES["README.md"]) == chapters
 
 
 def test_the_manual_states_every_limit():

@@ -1,5 +1,6 @@
 """The book: run the notebooks, set the pages in a scratch folder, and save the result only if all went well."""
 
+import os
 import re
 import shutil
 from pathlib import Path
@@ -15,6 +16,7 @@ from epicore.publish.cache import run_all
 from epicore.publish.distribution import distribution_files
 from epicore.publish.generated import fill
 from epicore.publish.live import panel_files
+from epicore.publish.notices import site_notices
 from epicore.publish.outputs import check_folder, read_folder, save
 from epicore.publish.pages import Page, rewrite
 from epicore.publish.portable import download
@@ -67,13 +69,14 @@ def _is_live(path: Path) -> bool:
 
 def _site(root: Path, paths: list[str], pages: list[Page], live: list[str]) -> dict[str, bytes]:
     """The panels' scripts are kept from Jupyter Book, which would load every script in _static on every page."""
-    with TemporaryDirectory(prefix="epicore-") as scratch:
+    with TemporaryDirectory(prefix="epicore-", ignore_cleanup_errors=True) as scratch:
         stage = Path(scratch).resolve()
         _stage(root, paths, pages, stage)
         jobs = {
             "pages": lambda: _sphinx(stage),
             "panels": lambda: panel_files(map(papers.load, live)),
             "downloads": lambda: distribution_files(sources(), _contents(sources())),
+            "notices": lambda: site_notices(sources()),
         }
         parts = in_parallel(lambda name: jobs[name](), jobs)
     return {path: content for files in parts.values() for path, content in files.items()}
@@ -97,9 +100,9 @@ def _stage(root: Path, paths: list[str], pages: list[Page], stage: Path) -> None
 
 def _sphinx(stage: Path) -> dict[str, bytes]:
     """The files of the site. Any warning is an error."""
-    process = run_python("-c", _JUPYTER_BOOK, "build", str(stage), "-q", "-n", "-W", "--keep-going")
+    process = run_python("-Xutf8", "-c", _JUPYTER_BOOK, "build", str(stage), "-q", "-n", "-W", "--keep-going")
     if process.returncode:
         problems = process.stderr.partition("Traceback (most recent call last)")[0].strip() or last_words(process)
-        plain = re.sub(r"\x1b\[[\d;]*m", "", problems).replace(f"{stage}/", "")
+        plain = re.sub(r"\x1b\[[\d;]*m", "", problems).replace(f"{stage}{os.sep}", "")
         raise RunError(f"Sphinx found fault with the pages:\n{plain}")
     return read_folder(stage / "_build" / "html")

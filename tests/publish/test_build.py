@@ -47,6 +47,10 @@ def test_computed_prose_is_prose_and_its_code_is_gone(book):
     assert "computed with Python" in page.text
 
 
+def test_the_site_carries_the_licences(book):
+    assert b"MathJax" in (book / "out/html/licences.txt").read_bytes()
+
+
 def test_a_figure_has_its_label_text_and_files(book):
     page = article(book, "notebooks/wang2014")
     figure = page.select_one("figure#wang2014-fig4-1")
@@ -120,7 +124,7 @@ def test_a_failing_or_warning_cell_fails_the_build(copy, source, message):
 @pytest.mark.parametrize(
     ("text", "error", "message"),
     [
-        ("[lost](nowhere.md)", RunError, r"\nbook/index.md:3: WARNING: .*nowhere"),
+        ("[lost](nowhere.md)", RunError, r"\nbook.index.md:3: WARNING: .*nowhere"),
         ("<!-- generated: galery -->", InputError, "Did you mean 'gallery'"),
         ("```{code-cell}\n1\n```", InputError, "never be executed"),
     ],

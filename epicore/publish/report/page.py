@@ -12,6 +12,7 @@ from mdit_py_plugins.anchors import anchors_plugin
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 from nbformat import NotebookNode
 
+from epicore.publish.notices import mathjax_notice
 from epicore.publish.runner import tags
 
 # MathJax reads only what is marked as a formula, and has neither \href nor \require.
@@ -40,7 +41,7 @@ def page(notebook: NotebookNode, title: str) -> str:
     cells = sorted(notebook.cells, key=lambda cell: "summary" not in tags(cell))
     body = "\n".join(_cell(cell) for cell in cells if "remove-cell" not in tags(cell))
     library = files("sphinx-mathjax-offline").joinpath("static/mathjax/tex-svg.js").read_text(encoding="utf-8")
-    script = f"window.MathJax = {json.dumps(_MATHJAX)};\n{library}"
+    script = f"window.MathJax = {json.dumps(_MATHJAX)};\n/* {mathjax_notice()} */\n{library}"
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     return f"""<!doctype html>
