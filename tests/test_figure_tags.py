@@ -27,9 +27,9 @@ def test_every_figure_is_tagged_and_its_cells_define_what_they_use(key, built_bo
     tagged = sources_by_figure(key)
     assert {path.stem for path in (built_book / "figures" / key).glob("*.png")} <= set(map(figures.file_stem, tagged))
     for name, sources in tagged.items():
-        (tmp_path / f"{name}.py").write_text("\n".join(sources))
+        (tmp_path / f"{name}.py").write_text("\n".join(sources), encoding="utf-8")
     command = [sys.executable, "-m", "ruff", "check", "--isolated", "--no-cache", "--select=F821", tmp_path]
-    undefined = subprocess.run(command, capture_output=True, text=True)
+    undefined = subprocess.run(command, capture_output=True, encoding="utf-8")
     assert not undefined.returncode, undefined.stdout
 
 
