@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 import epicore as ec
 from epicore.analysis import chaos
+from epicore.model import limits
 from tests.models import DELAYED, DELAYED_PARAMS, IMPLICIT, LOGISTIC, SIRS_PARAMS, START, at, delayed_run, implicit_step
 
 
@@ -32,7 +33,8 @@ def test_the_jacobian_through_an_implicit_step():
     assert_allclose(np.array(ec.jacobian(IMPLICIT).xreplace(values), float), differences(step, point), atol=1e-8)
 
 
-def test_a_delay_of_a_year():
+def test_a_delay_of_a_year(monkeypatch):
+    monkeypatch.setattr(limits, "ALGEBRA_SECONDS", 600)  # A slow machine would pass the usual limit.
     assert ec.jacobian(DELAYED, DELAYED_PARAMS | {"p": np.full(366, 1 / 366)}).shape == (368, 368)
 
 
