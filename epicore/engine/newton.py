@@ -4,8 +4,9 @@ Plain Newton from the previous state can converge to a negative root: a backward
 a large R0 has one very close by. So a move that would leave the non-negative orthant is refused, and tried again with
 a multiple of the identity added to the Jacobian (pseudo-transient continuation). That follows the flow whose resting
 point is the root, and the damping fades as moves succeed. If the escape from a tiny value is slow, the iteration
-starts again from above. A steep loss, such as sqrt(I), can put the root hundreds of decades below the iterate. That
-root is approached from below, from TINY, and is 0 if it is smaller still.
+starts again from above, and damps no more than it must: near a singular Jacobian a fixed amount would only crawl.
+A steep loss, such as sqrt(I), can put the root hundreds of decades below the iterate. That root is
+approached from below, from TINY, and is 0 if it is smaller still.
 
 `work` holds, in order: the iterate (k), the residuals (k), the Jacobian (k*k, by rows), the row scales (k), a copy of
 the system for elimination (k*(k+1)), the damping and the number of iterations.
@@ -18,6 +19,7 @@ import numpy as np
 RESTART, GIVE_UP = 40, 2000
 TINY = 1e-307
 SMALL_MOVE = 1e-9  # relative; the error after it is about its square
+LEAST_DAMPING = 1e-14
 SWAP = 1e3  # how much larger than the pivot an entry may be
 
 
@@ -71,7 +73,7 @@ def advance(work: np.ndarray, k: int, non_negative: bool) -> bool:
             return restart(work, k)
         if not non_negative or work[damping] > 1e100:
             return fail(work, k)
-        work[damping] = max(2 * work[damping], 0.25)
+        work[damping] = max(2 * work[damping], 0.25 if work[iterations] <= RESTART else LEAST_DAMPING)
     converged = work[damping] == 0
     for i in range(k):
         move = work[moves + i * (k + 1)]
@@ -98,7 +100,7 @@ def restart(work: np.ndarray, k: int) -> bool:
     for i in range(k):
         total += work[i]
     for i in range(k):
-        work[i] = total if work[i] > 0 else 0.0
+        work[i] = total / 2 if work[i] > 0 else 0.0  # From the whole total, mass action leads straight back.
     work[work_size(k) - 2], work[work_size(k) - 1] = 0.0, RESTART
     return True
 

@@ -138,3 +138,14 @@ def test_memory_is_the_output():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1.02 * run.to_numpy().nbytes
+
+
+@pytest.mark.parametrize("trace", [1e-9, 1e-12, 1e-100, 1e-250])
+@pytest.mark.parametrize("past_the_pole", [1e-8, 1e-6, 1e-4, 1e-2])
+def test_the_positive_root_is_found_where_the_jacobian_is_nearly_singular(trace, past_the_pole):
+    model = ec.Model("S[n+1] = S[n] - beta*S[n+1]*I[n+1]\nI[n+1] = I[n] + beta*S[n+1]*I[n+1] - I[n+1]")
+    beta = 2 / 15 * (1 + past_the_pole)
+    # With S = 15 + trace - 2*I, the second equation is a quadratic in I.
+    half = (beta * (15 + trace) - 2) / (4 * beta)
+    root = half + np.sqrt(half**2 + trace / (2 * beta))
+    assert ec.simulate(model, {"beta": beta}, {"S": 15, "I": trace}, 1)["I"][1] == pytest.approx(root, rel=1e-5)
