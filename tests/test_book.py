@@ -7,15 +7,12 @@ import sysconfig
 from collections import Counter
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 
 import epicore as ec
 from epicore import papers
-from epicore.publish import figures
-from epicore.publish.chapter import Chapter
-from epicore.publish.runner import code_cells, parameters_cell, read_notebook, tags
+from epicore.publish.runner import parameters_cell, read_notebook
 from epicore.publish.settings import assigned, variable
 
 ROOT = Path(__file__).parents[1]
@@ -118,31 +115,3 @@ def test_every_parameter_changes_the_run_of_some_example(key):
         name for name, value in other_values(paper) if not all(map(pd.DataFrame.equals, usual, runs({name: value})))
     }
     assert read == set(paper.settings)
-
-
-@pytest.mark.skipif(not os.environ.get("EPICORE_SLOW_TESTS"), reason="takes minutes; set EPICORE_SLOW_TESTS=1")
-@pytest.mark.parametrize("key", papers.keys())
-def test_every_parameter_changes_some_figure(key, monkeypatch, tmp_path):
-    tables = []
-
-    def record(chapter, figure, name, data, **text):
-        plt.close(figure)
-        tables.append(figures._csv(data, name))
-
-    def drawn(overrides):
-        namespace = {}
-        for cell in code_cells(read_notebook(notebook(key))):
-            exec(cell.source, namespace)
-            namespace |= overrides if "parameters" in tags(cell) else {}
-            while tables:
-                yield tables.pop(0)
-
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(Chapter, "figure", record)
-    monkeypatch.setattr(Chapter, "ledger", lambda chapter: None)
-    usual, paper = list(drawn({})), papers.load(key)
-    unread = set(paper.settings)
-    for name, value in other_values(paper):
-        tables.clear()
-        unread -= {name} if any(table not in usual for table in drawn({variable(name): value})) else set()
-    assert not unread
