@@ -131,9 +131,9 @@ class Branches:
     def _seeds(self, seek: Callable[[float], list[Equilibrium]]) -> Iterator[np.ndarray]:
         low, high = self.tracer.low, self.tracer.high
         values = [*(low + (high - low) * PROBES), *(low * (high / low) ** PROBES[2:9] if 0 < 30 * low < high else ())]
-        deadline = time.process_time() + 2 * limits.ALGEBRA_SECONDS
+        deadline = time.thread_time() + 2 * limits.ALGEBRA_SECONDS
         for k, value in enumerate([*values, *_between_folds(self.tracer)]):
-            if k > 2 and time.process_time() > deadline:
+            if k > 2 and time.thread_time() > deadline:
                 self.doubts.append(f"there was time to seek equilibria at only {k} values of {self.name}")
                 return
             try:

@@ -57,7 +57,7 @@ def reproduction_number(
         InputError: If a coefficient varies, or there is no one disease-free equilibrium.
         SolverError: If there is no closed form, or the algebra takes too long.
     """
-    deadline = time.process_time() + limits.ALGEBRA_SECONDS
+    deadline = time.thread_time() + limits.ALGEBRA_SECONDS
     found = Formulas(model, infected, transmission, params, initial)
     names, errors = reading(model).names, []
     right: set[sp.Expr] = set()
@@ -77,7 +77,7 @@ def reproduction_number(
             errors.append(error)
         # An error that repeats is the model's, unless it is extinction, which other values may avert.
         hopeless = len(errors) == seed + 1 == 4 and len(set(map(str, errors))) == 1 and "die out" not in str(errors[0])
-        if right == wanted or hopeless or time.process_time() > deadline:
+        if right == wanted or hopeless or time.thread_time() > deadline:
             break
     if len(right) > 1:
         options = " or ".join(sorted(map(str, right)))
