@@ -126,7 +126,8 @@ class Theorem:
         tally = f"it held in {trial.held} instances" + f" ({trial.undecided} more undecided)" * bool(trial.undecided)
         if not trial.control:
             return f"{tally}, but no control failed, so this trial could not have failed"
-        return f"{tally}, and {trial.control} it fails" + ", but those are too few" * (trial.held < _FEWEST)
+        tally += ", which are too few" * (trial.held < _FEWEST)
+        return f"{tally} (as a control: {trial.control} it fails)"
 
     def _controls(self) -> Iterator[tuple[str, Theorem]]:
         if self.stronger:

@@ -23,7 +23,7 @@ from epicore.model.model import Model
 from epicore.papers.ledger import formula
 from epicore.papers.paper import Example, Paper, Setting
 from epicore.publish.diagram import compartments, in_words
-from epicore.publish.figures import Data, figure_files, file_stem
+from epicore.publish.figures import Data, figure_files, file_stem, stamp
 from epicore.publish.ledgers import page_records
 from epicore.publish.maths import assignments, equation, tex
 from epicore.publish.outputs import check_folder, save
@@ -157,6 +157,8 @@ class Chapter:
         caption = f"{caption} *Run with {self._listed(changed)}.*" if changed else f"{result} {caption}".strip()
         if name[0].isdigit():
             caption = f"**Figure {name}.** {caption}"
+        if notice and self.paper:
+            stamp(figure, notice)
         files = figure_files(figure, stem, data, f"{alt} {notice}".strip())
         save({self.output_dir: files})
         picture = {"image/png": base64.b64encode(files[f"{stem}.png"]).decode(), "text/plain": alt}

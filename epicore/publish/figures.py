@@ -2,12 +2,14 @@
 
 import io
 import re
+import textwrap
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import pandas as pd
 from matplotlib import rc_context, rcParams
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, ScalarFormatter
 
 from epicore.errors import InputError
@@ -38,6 +40,15 @@ def figure_files(figure: Figure, stem: str, data: Data, description: str) -> dic
         figure.savefig(png, format="png", metadata={"Description": description})
         figure.savefig(pdf, format="pdf", metadata={"Subject": description, "CreationDate": None})
     return {f"{stem}.png": png.getvalue(), f"{stem}.pdf": pdf.getvalue(), f"{stem}.csv": _csv(data, stem)}
+
+
+def stamp(figure: Figure, notice: str) -> None:
+    """Write a notice along the foot, so that the picture says it too when it travels without its caption."""
+    lines = textwrap.wrap(notice, round(16 * figure.get_figwidth()), max_lines=3)
+    foot = 0.15 * len(lines) / figure.get_figheight()
+    if isinstance(engine := figure.get_layout_engine(), ConstrainedLayoutEngine):
+        engine.set(rect=(0, foot, 1, 1 - foot))
+    figure.text(0.005, 0.005, "\n".join(lines), size=8, color="#555555", va="bottom", parse_math=False)
 
 
 def _check_labels(figure: Figure, stem: str) -> None:

@@ -14,7 +14,7 @@ from epicore.publish.outputs import read_folder
 from epicore.publish.style import COLOURS, panels, plot_states
 from tests.publish.made_up import PAPER, PARAMETERS
 
-RUN = pd.DataFrame({"S": [1.0, 2.0], "I": [0.1, 1e-300]}).rename_axis("n")
+RUN = pd.DataFrame({"S": [1.0, 2.0], "I": [0.1, 1e-30]}).rename_axis("n")
 
 
 @pytest.fixture(autouse=True)
@@ -45,8 +45,9 @@ def plot():
 def test_an_override_reaches_every_example_and_is_marked(shown):
     chapter = open_chapter(PAPER, after(PARAMETERS, '# Parameters\ngamma = "1/4"\nlambda_ = 1'))
     assert [example.params for example in chapter.examples.values()] == [{"gamma": 0.25, "lambda": 1}] * 2
-    chapter.figure(plot(), "1", RUN, caption="A run.", alt="It falls.")
+    chapter.figure(figure := plot(), "1", RUN, caption="A run.", alt="It falls.")
     notice, _, caption = shown
+    assert "gamma = 1/4" in figure.texts[0].get_text()
     assert "not the paper's" in notice["text/markdown"]
     assert "not the paper" in caption["text/markdown"]
     assert b"gamma = 1/4" in (chapter.output_dir / "fig1.png").read_bytes()
@@ -164,9 +165,9 @@ def test_figure_files_are_tidy_inert_and_repeatable(tmp_path):
     assert versions[0]["extra-lyapunov.csv"].decode().splitlines() == [
         "series,n,S,I,'@x",
         "'=1+1,0,1.0,0.1,",
-        "'=1+1,1,2.0,1e-300,",
+        "'=1+1,1,2.0,1e-30,",
         "b,0,1.0,0.1,-1.0",
-        "b,1,2.0,1e-300,-1.0",
+        "b,1,2.0,1e-30,-1.0",
     ]
 
 

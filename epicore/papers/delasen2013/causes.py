@@ -4,7 +4,7 @@ from epicore.papers.ledger import Cause
 
 FACTOR = Cause(
     "conclusion",
-    "Several proofs take the map's first factor to be positive",
+    "Several theorems need a factor of the model to be positive, and do not say so",
     "The map multiplies 1 − ΣF by a second factor, and the paper lets both be negative. Its counts of equilibria"
     " (Theorems 2.4 and 2.7) and conditions for decay (3.3(i), 3.5(i)) rest on inequalities that then reverse."
     " The SIS model has F < 1, and is not affected.",
