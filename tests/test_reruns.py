@@ -1,8 +1,10 @@
 """A figure remade on the other side of a threshold says nothing that is true only of the paper's."""
 
+import io
 import os
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -24,6 +26,12 @@ SLOW = bool(os.environ.get("EPICORE_SLOW_TESTS"))
 CASES = [(key, overrides) for key in papers.keys() for overrides in ACROSS[key][: None if SLOW else 1]]
 
 
+def same_to_rounding(*files):
+    """A parameter that cancels out of a figure may still move its last digit."""
+    first, second = (pd.read_csv(io.BytesIO(content)).select_dtypes("number") for content in files)
+    return first.shape == second.shape and np.allclose(first, second, rtol=1e-11, atol=0, equal_nan=True)
+
+
 @pytest.fixture
 def rerun(built_book, tmp_path, monkeypatch):
     """Draws a paper's figures with overrides. Gives them by name, those that are stamped, and those that changed."""
@@ -34,7 +42,8 @@ def rerun(built_book, tmp_path, monkeypatch):
         def files(figure, stem, data, description):
             figures._number_log_axes(figure)
             drawn[stem] = figure
-            if figures._csv(data, stem) != (built_book / "figures" / key / f"{stem}.csv").read_bytes():
+            versions = figures._csv(data, stem), (built_book / "figures" / key / f"{stem}.csv").read_bytes()
+            if versions[0] != versions[1] and (description.endswith("results.") or not same_to_rounding(*versions)):
                 changed.add(stem)
             return {f"{stem}.png": b""}
 

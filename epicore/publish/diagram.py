@@ -1,5 +1,6 @@
 """A model's compartments as boxes, and its flows as arrows. Lengths are in inches, before scaling to the page."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import pairwise, product
@@ -41,11 +42,12 @@ def compartments(model: Flows | Model, labels: Mapping[str, str] | None = None) 
         raise InputError(f"a compartment diagram has at most {_MOST_STATES} boxes, not {len(model.states)}.")
     rates = arrows(model)
     texts = {ends: _mathtext(latex(rate)) for ends, rate in rates.items()}
+    words = {ends: plain(rate) for ends, rate in rates.items()}
     known = {" -> ".join(ends).strip(): ends for ends in rates}
     for key, label in (labels or {}).items():
         if (arrow := " -> ".join(map(str.strip, key.split("->"))).strip()) not in known:
             raise unknown_name("arrow", key, list(known), "The arrows are")
-        texts[known[arrow]] = label
+        texts[known[arrow]], words[known[arrow]] = label, " ".join(re.sub(r"\\,?", " ", label).split())
     if not 0 < len(rates) <= _MOST_ARROWS:
         raise InputError(f"a compartment diagram has 1 to {_MOST_ARROWS} arrows, and this model has {len(rates)}.")
     sizes = {ends: _half_size(text, _RATE) for ends, text in texts.items()}
@@ -59,7 +61,7 @@ def compartments(model: Flows | Model, labels: Mapping[str, str] | None = None) 
     cost, routes, places = min(tried, key=lambda layout: layout[0])
     if cost >= _OVERLAP:
         raise InputError("the compartment diagram is too crowded to draw. Give long rates a name, or shorter labels.")
-    table = pd.DataFrame([(*ends, plain(rate)) for ends, rate in rates.items()], columns=["source", "target", "rate"])
+    table = pd.DataFrame([(*ends, rate) for ends, rate in words.items()], columns=["source", "target", "rate"])
     return _draw(places, routes, texts, box), table
 
 

@@ -109,7 +109,7 @@ def test_no_diagram_rather_than_a_wrong_or_illegible_one(model):
 def test_labels():
     figure, table = compartments(Flows(SEIRS), {"S->E": r"\lambda S", "-> S": "B"})
     assert {r"$\lambda S$", "$B$"} < {text.get_text() for text in figure.axes[0].texts}
-    assert "into S, Lambda; from S to E, beta*S*I/N" in in_words(table)
+    assert "into S, B; from S to E, lambda S; from E to I, sigma*E" in in_words(table)
     with pytest.raises(InputError, match="S -> I"):
         compartments(SIR, {"S -> R": "x"})
     with pytest.raises(InputError, match="cannot typeset"):

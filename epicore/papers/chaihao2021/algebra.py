@@ -137,12 +137,13 @@ def _equilibria(model: Model, chapter: int) -> Iterator[Claim]:
         D, centre, scale = (B - beta) ** 2 - 4 * (A + alpha), B - beta, 2 * (A + alpha)
         edge, vanishes = thesis.A0(B, alpha, beta), A
     roots = [(centre + sign * sp.sqrt(D)) / scale for sign in (1, -1)]
+    corrected = [root - sp.expand(printed.as_expr().subs(I, root)) for root in roots]  # A true root has no residual.
     yield formula(
         f"equation-{chapter}.5-roots",
         f"After equation ({chapter}.5)",
         f"the discriminant D, the value {vanishes}₀ at which it vanishes, and the roots I₊ and I₋",
-        [D, edge, *(sp.expand(printed.as_expr().subs(I, root)) for root in roots)],
-        [printed.discriminant(), *sp.solve(printed.discriminant(), vanishes), 0, 0],
+        [D, edge, *roots],
+        [printed.discriminant(), *sp.solve(printed.discriminant(), vanishes), *corrected],
     )
 
 
