@@ -22,6 +22,7 @@ from epicore.publish.style import WIDTH, colour
 
 _NAME, _RATE = 22, 16  # points
 _HALF, _STUB, _CLEAR = 0.3, 0.5, 0.05  # half a box, an arrow from or to the outside, and the room around things
+_NEAR = 0.4  # an arrow that ends this close to a box seems to touch it
 _OVER_A_BOX = 3.2  # between two columns, if a box of another row lies between them
 _MOST_STATES, _MOST_ARROWS, _LONGEST_LABEL, _LEAST_SCALE, _MOST_HEIGHT = 16, 40, 400, 0.5, 3.2
 _CROSSING, _OVERLAP = 20, 1000  # costs, against 1 for each step down the list of an arrow's routes
@@ -168,6 +169,8 @@ def _routes(places: Places, sizes: Mapping[Ends, np.ndarray], box: np.ndarray) -
             options = list(_options(line, sizes[ends])) if rank < costs[ends] else []
             trail = options[0][1][1:] if options else boxes[:0]
             toll = rank + _OVERLAP * _meet(trail, solid) + _CROSSING * _meet(trail, trails)
+            if not all(ends):  # A loose end beside another box would read as a flow to or from that box.
+                toll += _CROSSING * _meet(np.array([[*line[-1 if ends[0] else 0], _NEAR, _NEAR]]), boxes)
             for place, (_, taken) in enumerate(options):
                 cost = toll + place / 4 + _OVERLAP * (_meet(taken[:1], solid) or _meet(taken[:1], trails))
                 if cost < costs[ends]:

@@ -106,6 +106,19 @@ def test_no_diagram_rather_than_a_wrong_or_illegible_one(model):
         compartments(model)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [GROUPS, "S -> I : b*S*Y\nX -> Y : b*X*I", "S -> I : b*S*B\nS -> V : v*S\n-> B : x*I\nV -> : mu*V\nI -> : mu*I"],
+)
+def test_a_birth_or_death_does_not_seem_to_join_two_boxes(text):
+    figure, table = compartments(Flows(text.strip() + "\n-> S : c\nS -> : mu*S" * (text != GROUPS)))
+    patches = figure.axes[0].patches
+    boxes = [x.get_bbox() for x in patches if isinstance(x, FancyBboxPatch)]
+    lines = [x.get_path().vertices for x in patches if isinstance(x, FancyArrowPatch)]
+    joins = [line for line in lines if sum(box.padded(0.3).count_contains(line) > 0 for box in boxes) > 1]
+    assert len(joins) == sum(all(ends) for ends in zip(table["source"], table["target"], strict=True))
+
+
 def test_labels():
     figure, table = compartments(Flows(SEIRS), {"S->E": r"\lambda S", "-> S": "B"})
     assert {r"$\lambda S$", "$B$"} < {text.get_text() for text in figure.axes[0].texts}
