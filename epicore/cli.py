@@ -1,6 +1,7 @@
 """The `epicore` command. Each subcommand imports what it needs, so that `--help` is instant."""
 
 import argparse
+import io
 import json
 import os
 import re
@@ -10,6 +11,7 @@ import sys
 from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
+from typing import TextIO
 
 from epicore import __version__
 from epicore.errors import InputError, SolverError
@@ -25,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if "out" in arguments:
             _require_book_tools()
-        print(_encodable(arguments.command(arguments)), flush=True)
+        _say(arguments.command(arguments), sys.stdout)
     except KeyboardInterrupt:
         return _fail("interrupted.", 130)
     except BrokenPipeError:  # The reader has gone, as in `epicore check | head`.
@@ -42,13 +44,19 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _fail(message: object, status: int) -> int:
-    print(f"epicore: {message}", file=sys.stderr)
+    _say(f"epicore: {message}", sys.stderr)
     return status
 
 
-def _encodable(text: str) -> str:
-    encoding = sys.stdout.encoding or "utf-8"
-    return text.encode(encoding, "backslashreplace").decode(encoding)
+def _say(text: str, stream: TextIO) -> None:
+    """Escapes what the locale lacks, but gives back a path's undecodable bytes, so that it can be copied."""
+    encoding = stream.encoding or "utf-8"
+    text = re.sub(
+        r"[^\udc80-\udcff]+", lambda part: part[0].encode(encoding, "backslashreplace").decode(encoding), text
+    )
+    if isinstance(stream, io.TextIOWrapper):
+        stream.reconfigure(errors="surrogateescape")
+    print(text, file=stream, flush=True)
 
 
 def _require_book_tools() -> None:

@@ -67,6 +67,15 @@ def test_check_prints_in_a_legacy_locale():
     assert b"reproduced" in printed and rb"\u2080" in printed
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the locale does not decode file names")
+def test_a_path_is_printed_as_typed_in_a_legacy_locale(tmp_path):
+    program = "import sys; from epicore import cli; cli._check = lambda _: sys.argv[1] + ' R\\u2080';"
+    program += "cli.main(['check']); cli.main(['report', sys.argv[1]])"
+    path = "mon modèle.toml".encode()
+    process = python("-c", program, path, cwd=tmp_path, **LEGACY)
+    assert process.stdout == path + b" R\\u2080\n" and path in process.stderr
+
+
 def test_a_readers_settings_change_nothing(tmp_path):
     path = write_notebook(tmp_path / "notebooks/wang2014.ipynb", code(OPENING), code(PLOT), code("print('β')"))
     expected = run_notebook(path, {})
