@@ -75,6 +75,7 @@ def test_the_download_is_the_notebook_with_its_outputs_and_a_note(book):
     (path,) = {(book / "out/html/notebooks" / link["href"]).resolve() for link in links}
     note, *cells = (notebook := read_notebook(path)).cells
     assert (book / "out/html/downloads" / re.search(r'pip install "(.+)\[lab\]"', note.source)[1]).is_file()
+    assert (book / "out/html/downloads" / re.search(r" -c (\S+)", note.source)[1]).is_file()
     assert [cell.source for cell in cells] == [c.source for c in read_notebook(book / "notebooks/wang2014.ipynb").cells]
     shown = [output.get("data", {}) for output in outputs(notebook)]
     assert {"text/markdown": "The rate is 0.5, in the figure."} in shown
