@@ -1,13 +1,21 @@
+import gc
 import os
 import subprocess
+import sys
 import sysconfig
 from pathlib import Path
 
 import pytest
 from filelock import FileLock
 
+from epicore.publish.processes import UNWANTED
+
 ROOT = Path(__file__).parent.parent
 os.environ["PYTHONIOENCODING"] = "utf-8"  # What the tests' child processes print is read as that.
+# As in a build: sympy and numba make many objects and little garbage, and the workers already fill the cores.
+gc.set_threshold(100_000)
+sys.modules.update(UNWANTED)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")

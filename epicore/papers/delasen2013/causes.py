@@ -14,7 +14,7 @@ GROWTH = Cause(
     "The conditions for growth in Section 3 need not make a solution rise",
     "To rise, a solution needs the map to be steep enough. That requirement is reversed in Theorem 3.4(i), absent"
     " from 3.4(ii) and changed in sign in 3.5(ii), and the oscillations of 3.6 are built on 3.4."
-    " The proof of 3.4 does ask for it, and that theorem holds if it is met with a fixed margin.",
+    " The proof of 3.4(ii) does ask for it, and that theorem holds if it is met with a fixed margin.",
 )
 LIMIT = Cause(
     "conclusion",

@@ -234,6 +234,7 @@ THEOREMS = (
         MAPS,
         _LIFTS | _STANDING | _GAP | {"M′ − m′ not increasing": partial(_gap_falls, strict=False)},
         _count(1),
+        note="Its reference to (2.5) is read as setting no sign on g′(0).",
         cause=causes.FACTOR,
         repair=_WITH_SMALL_F,
     ),
@@ -279,7 +280,7 @@ THEOREMS = (
         MAPS,
         _LIFTS | _STANDING | _GAP | {"M′ − m′ decreasing": partial(_gap_falls, strict=True)},
         _count(1),
-        note="Tried where F never equals 1/k, which the theorem allows.",
+        note="Tried where F never equals 1/k, which the theorem allows, and with no sign set on g′(0).",
         cause=causes.FACTOR,
     ),
     Theorem(
