@@ -11,8 +11,8 @@ from epicore.publish.runner import code_cells, outputs, tags
 WHEEL = f"epicore-{__version__}-py3-none-any.whl"
 
 _INSTALL = f"""\
-> **To run this notebook** you need Python 3.11 to 3.14, and two files from the book's page *Installing*.
-> The package called epicore on PyPI is unrelated, so install from those files:
+> **To run this notebook** you need Python 3.11 to 3.14, and the wheel and `constraints.txt` from the book's page
+> *Installing*. The package called epicore on PyPI is unrelated, so install from those files:
 >
 > ```bash
 > pip install "./{WHEEL}[lab]" -c constraints.txt
