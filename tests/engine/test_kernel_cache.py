@@ -83,13 +83,6 @@ def test_no_folder_is_writable(tmp_path):
 
 def test_the_engine_reads_nothing_out_of_range():
     files = [str(Path(__file__).with_name(name)) for name in ("test_simulate.py", "test_sweep.py")]
-    arguments = [
-        "-q",
-        "-p",
-        "no:cacheprovider",
-        "-k",
-        "not (ctrl_c or dask or forked or memory or stacks)",
-        *files,
-    ]
+    arguments = ["-q", "-p", "no:cacheprovider", "-k", "not (ctrl_c or dask or forked or memory or stacks)", *files]
     script = f"import pytest; raise SystemExit(pytest.main({arguments!r}))"
-    assert " passed" in printed(python(script, NUMBA_BOUNDSCHECK=1, NUMBA_OPT=0), 1200)
+    assert " passed" in printed(python(script, NUMBA_BOUNDSCHECK=1, NUMBA_OPT=0, PYTEST_ADDOPTS=""), 1200)
