@@ -83,8 +83,8 @@ def test_a_run_that_fails_late_keeps_the_earlier_output(work, capsys):
 
 
 def test_figures_are_remade_alone_and_an_undrawn_one_is_an_error(work, capsys):
-    def draws(name):
-        return f'chapter.figure(fig, "{name}", run, caption="Decay.", alt="It falls.")'
+    def draws(name, changes=None):
+        return f'chapter.figure(fig, "{name}", run, caption="Decay.", alt="It falls.", changes={changes})'
 
     write_notebook(
         work.parent / "notebooks/wang2014.ipynb",
@@ -92,7 +92,7 @@ def test_figures_are_remade_alone_and_an_undrawn_one_is_an_error(work, capsys):
         code("assert gamma is None"),
         code(PLOT, "figure:4.1", "figure:4", "figure:slow"),
         code(draws("4"), "figure:4"),
-        code(f"if gamma_used < 1:\n    {draws('slow')}", "figure:slow"),
+        code(f"if gamma_used < 1:\n    {draws('slow', [])}\nelse:\n    say('It grows.')", "figure:slow"),
         code("assert gamma is None\nchapter.ledger()", "figure:5"),
     )
     folder = work / "_build/figures/wang2014"
@@ -103,9 +103,10 @@ def test_figures_are_remade_alone_and_an_undrawn_one_is_an_error(work, capsys):
     changed = {path.stem for path in after if after[path] != whole.get(path)}
     assert changed == {"fig4", "extra-slow", ".epicore"}
     assert (folder / "fig4.csv").read_text(encoding="utf-8").splitlines()[2] == "1,0.25"
-    assert "fig4.png" in capsys.readouterr().out
+    first, second, remark = capsys.readouterr().out.splitlines()[-3:]
+    assert "fig4.png" in first and "extra-slow.png" in second and remark == "It is not changed by your gamma."
     assert cli.main(["run", "wang2014", "--figure", "4", "--figure", "slow", "-p", "gamma", "1.5"]) == 2
-    assert "draws no figure slow at these parameters" in capsys.readouterr().err
+    assert "draws no figure slow at these parameters. It grows." in capsys.readouterr().err
     assert snapshot(work) == after
 
 

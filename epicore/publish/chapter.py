@@ -163,7 +163,7 @@ class Chapter:
         save({self.output_dir: files})
         picture = {"image/png": base64.b64encode(files[f"{stem}.png"]).decode(), "text/plain": alt}
         size = {"width": round(100 * figure.get_figwidth()), "alt": alt}
-        about = {"name": name, "stem": stem, "caption": caption, "alt": alt}
+        about = {"name": name, "stem": stem, "caption": caption, "alt": alt, "changes": list(changed)}
         display(picture, metadata={"image/png": size, "epicore": {"figure": about}}, raw=True)
         display({"text/markdown": caption}, metadata={"epicore": {"caption": stem}}, raw=True)
 

@@ -12,7 +12,7 @@ from nbformat import NotebookNode, v4
 from epicore.publish.live import panel_html
 from epicore.publish.myst import as_myst
 from epicore.publish.processes import RunError
-from epicore.publish.runner import Run, code_cells, outputs, tags
+from epicore.publish.runner import Run, code_cells, tags
 
 _PROSE_CALLS = ("say", "chapter.diagram", "chapter.table", "chapter.ledger", "chapter.versions")
 
@@ -38,7 +38,7 @@ class Page:
     @property
     def figures(self) -> list[Mapping[str, str]]:
         """Each figure's name, stem, caption and alt."""
-        return [marks["figure"] for marks in map(_marks, outputs(self.run.notebook)) if "figure" in marks]
+        return list(self.run.figures.values())
 
     @property
     def ledger(self) -> list[dict[str, str]]:

@@ -35,8 +35,8 @@ def run_whole(name: str, given: Given, out: Path, *, html: bool = False) -> str:
     folders = {folder.resolve(): dict(run.files)}
     folders.setdefault(executed.parent.resolve(), {}).update(files)
     save(folders)
-    if missing := [figure for figure in figure_names(notebook) if figure not in run.stems]:
-        lines.append(f"{_undrawn(name, missing)} Any file of that name is from an earlier run.")
+    if missing := [figure for figure in figure_names(notebook) if figure not in run.figures]:
+        lines.append(f"{_undrawn(name, missing, run)} Any file of that name is from an earlier run.")
     return "\n".join(lines)
 
 
@@ -47,13 +47,16 @@ def run_figures(name: str, asked: Iterable[str], given: Given, out: Path) -> str
     figures = list(dict.fromkeys(_figure(name, figure, figure_names(notebook)) for figure in asked))
     parameters, folder = _parameters(name, notebook, given, out)
     run = _run(path, parameters, figures=figures)
-    if missing := [figure for figure in figures if figure not in run.stems]:
-        raise InputError(
-            f"{_undrawn(name, missing)} Nothing was saved, so whatever is in {folder} is from an earlier run."
-        )
-    stems = [run.stems[figure] for figure in figures]
+    if missing := [figure for figure in figures if figure not in run.figures]:
+        raise InputError(f"{_undrawn(name, missing, run)} Nothing was saved.")
+    stems = [run.figures[figure]["stem"] for figure in figures]
     save({folder: {file: content for file, content in run.files.items() if Path(file).stem in stems}})
-    return "\n".join(f"Figure {figure} is {folder / run.stems[figure]}.png, with .pdf and .csv" for figure in figures)
+    lines = []
+    for figure, stem in zip(figures, stems, strict=True):
+        lines.append(f"Figure {figure} is {folder / stem}.png, with .pdf and .csv")
+        if idle := sorted(parameters.keys() - {"output_dir", *map(variable, run.figures[figure]["changes"])}):
+            lines.append(f"It is not changed by your {', '.join(idle)}.")
+    return "\n".join(lines)
 
 
 def _find(name: str) -> Path:
@@ -87,8 +90,12 @@ def _parameters(name: str, notebook: NotebookNode, given: Given, out: Path) -> t
     return parameters, folder
 
 
-def _undrawn(name: str, figures: list[str]) -> str:
-    return f"{name} draws no figure {', '.join(figures)} at these parameters."
+def _undrawn(name: str, figures: list[str], run: Run) -> str:
+    """The reason is what a figure's last cell says in its place."""
+    last = {tag: cell for cell in runner.code_cells(run.notebook) for tag in runner.tags(cell)}
+    shown = (output.get("data", {}) for figure in figures for output in last[f"figure:{figure}"].outputs)
+    reasons = dict.fromkeys(" ".join(data["text/markdown"].split()) for data in shown if "text/markdown" in data)
+    return " ".join([f"{name} draws no figure {', '.join(figures)} at these parameters.", *reasons])
 
 
 def _progress(name: str, notebook: NotebookNode) -> Callable[[NotebookNode], None]:

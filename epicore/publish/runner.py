@@ -29,10 +29,10 @@ class Run:
         return "".join(output.text for output in outputs(self.notebook) if output.get("name") == "stderr").strip()
 
     @property
-    def stems(self) -> dict[str, str]:
-        """What the files of each figure that was drawn are called, by the figure's name."""
+    def figures(self) -> dict[str, Any]:
+        """What `Chapter.figure` recorded of each figure that was drawn, by the figure's name."""
         marks = [output.get("metadata", {}).get("epicore", {}) for output in outputs(self.notebook)]
-        return {mark["figure"]["name"]: mark["figure"]["stem"] for mark in marks if "figure" in mark}
+        return {mark["figure"]["name"]: mark["figure"] for mark in marks if "figure" in mark}
 
 
 def sources() -> Path:
