@@ -91,10 +91,10 @@ def _gallery(pages: Pages) -> Iterator[str]:
 
 def _parameters(pages: Pages) -> Iterator[str]:
     for page in pages:
-        yield f"## `{page.name}`\n\n[{page.title}](/{page.path})\n\n| Name | Meaning | Default |\n| --- | --- | --- |"
+        yield f"## `{page.name}`\n\n[{page.title}](/{page.path})\n\n| Name | Meaning |\n| --- | --- |"
         for name, _, default, meaning in PythonTranslator.inspect({"source": parameters_cell(page.source)}):
             if name != "output_dir":
-                yield f"| `{name}` | {escape(meaning)} | {'' if default == 'None' else f'`{default}`'} |"
+                yield f"| `{name}` | {escape(meaning)}{'' if default == 'None' else f' (default: `{default}`)'} |"
         yield ""
 
 
