@@ -129,6 +129,7 @@ def check_domain(example: Example) -> None:
     if example.model == FEEDBACK and values["z_inf"] >= values["z_sup"]:
         raise InputError(f"'z_inf' ({values['z_inf']:g}) must be below 'z_sup' ({values['z_sup']:g}).")
     # (5.1) takes deaths and infections out of the same S, so together they can exceed it.
-    most = values["nu"] + (1 - values.get("p", values.get("p0"))) ** values["alpha"]
+    p = "p0" if example.model == FEEDBACK else "p"
+    most = values["nu"] + (1 - values[p]) ** values["alpha"]
     if values["mu"] > most:
-        raise InputError(f"'mu' must be at most nu + (1 - p)^alpha = {most:.4g}, or S can turn negative.")
+        raise InputError(f"'mu' must be at most nu + (1 - {p})^alpha = {most:.4g}, or S can turn negative.")
