@@ -26,7 +26,8 @@ def write_report(path: Path, out: Path) -> Path:
     from epicore.publish.report.page import page
     from epicore.publish.runner import run_notebook
 
-    name = path.stem.strip(". ") or "model"
+    # Not Path.stem, which treats leading dots differently from Python 3.14 on.
+    name = (path.name.rpartition(".")[0] or path.name).strip(". ") or "model"
     folder = out / "reports" / name
     check_folder(folder / "figures")
     # The notebook reads a copy, so no text of the file is ever part of its code.
