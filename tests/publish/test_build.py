@@ -85,7 +85,7 @@ def test_the_download_is_the_notebook_with_its_outputs_and_a_note(book):
 def test_generated_pages_follow_the_run(book):
     front, findings, gallery = (article(book, f"book/{page}") for page in ("index", "findings", "gallery"))
     assert "3 claims: 1 reproduced, 1 differs, 1 unchecked." in front.text
-    assert [cell.text for cell in front.select("td")] == ["gamma", "recovery rate", "", "lambda_", "births", ""]
+    assert [cell.text for cell in front.select("td")] == ["gamma", "recovery rate", "lambda_", "births"]
     order = ["machine-converted", "1 cause: 1 affects", "model-labelled", "RD is <halved>. Not *0.7*.", "Theorem 3"]
     assert sorted(order, key=findings.text.index) == order
     assert "Table <b>2</b>" in findings.select_one(findings.select_one("li a[href*=cause]")["href"]).text
