@@ -12,6 +12,15 @@ class SolverError(RuntimeError):
     """The input is well formed, but the computation cannot go on. The message says where it stopped."""
 
 
+def brief(value: object, most: int = 60) -> str:
+    """The value as a message quotes it."""
+    try:
+        text = repr(value)
+    except (ValueError, RecursionError):
+        return "something so large"
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str], listing: str = "This model takes") -> InputError:
     """The error for a name that is not among the known ones, with the nearest of them as a suggestion."""
     names = sorted(known)

@@ -44,7 +44,7 @@ class Tracer:
     def __init__(self, system: System, parameter: sp.Symbol, low: float, high: float) -> None:
         self.system, self.low, self.high, self.typical = system, low, high, np.ones(len(system.states))
         self.largest = 1.0
-        self.variables = (*system.unknowns, *system.past)
+        self.variables = system.variables
         self.owners = [system.states.index(name_of(x)) for x in self.variables]
         self.symbols = [*map(sp.Symbol, system.states), parameter]
         constant = {x: self.symbols[i] for x, i in zip(self.variables, self.owners, strict=True)}

@@ -66,7 +66,7 @@ def disease_free(
 
 @lru_cache(maxsize=64)
 def _is_linear(system: System) -> bool:
-    variables = {*system.unknowns, *system.past}
+    variables = set(system.variables)
     return all(linear_parts(residual, variables) is not None for residual in system.written_out.residuals)
 
 

@@ -24,7 +24,7 @@ def _derivative(system: System, order: int) -> tuple[list[sp.Expr], list[sp.Symb
     if not order:
         return list(system.residuals), []
     lower, components = _derivative(system, order - 1)
-    direction = {x: sp.Dummy() for x in (*system.unknowns, *system.past)}
+    direction = {x: sp.Dummy() for x in system.variables}
     rows = [gradient(expression, direction) for expression in lower]
     along = [sp.Add(*(slope * direction[x] for x, slope in row.items())) for row in rows]
     return along, [*components, *direction.values()]

@@ -54,7 +54,7 @@ def period_of(bound: Bound) -> int:
 @lru_cache(maxsize=64)
 def time_signals(system: System, clocks: frozenset[sp.Symbol]) -> list[sp.Expr]:
     """The largest parts of the equations that vary with these symbols and hold no state."""
-    states = {*system.unknowns, *system.past}
+    states = set(system.variables)
 
     def parts(node: sp.Expr) -> Iterator[sp.Expr]:
         if node.has_xfree(states):
@@ -80,7 +80,7 @@ def polished(bound: Bound, orbit: np.ndarray, follow: bool = False) -> tuple[np.
     early, with a positive logarithm, where a run would move on quickly enough by itself.
     """
     system, (period, k) = bound.system, orbit.shape
-    entries = (*system.unknowns, *system.past)
+    entries = system.variables
     states, offsets = np.array([(system.states.index(name_of(x)), int(x.indices[0] - n)) for x in entries]).T
     steps = np.arange(period)
     equations, variables = np.broadcast_arrays(

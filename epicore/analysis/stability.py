@@ -78,7 +78,7 @@ def check_dimension(size: int) -> None:
 @lru_cache(maxsize=64)
 def slopes(system: System) -> list[Gradient]:
     """Each residual's derivatives by the new and past states."""
-    return [gradient(residual, (*system.unknowns, *system.past)) for residual in system.written_out.residuals]
+    return [gradient(residual, system.variables) for residual in system.written_out.residuals]
 
 
 @lru_cache(maxsize=64)
@@ -109,7 +109,7 @@ def imbalance(system: System, values: Mapping[sp.Expr, np.ndarray]) -> np.ndarra
 
 def linearised(system: System, values: Mapping[sp.Expr, Any]) -> tuple[np.ndarray, np.ndarray]:
     """The residuals' derivatives by the new states and by the past ones, as arrays of (step, equation, variable)."""
-    variables = {x: k for k, x in enumerate((*system.unknowns, *system.past))}
+    variables = {x: k for k, x in enumerate(system.variables)}
     places = [(i, variables[x]) for i, row in enumerate(slopes(system)) for x in row]
     entries = [slope for row in slopes(system) for slope in row.values()]
 
@@ -134,7 +134,7 @@ def linearised(system: System, values: Mapping[sp.Expr, Any]) -> tuple[np.ndarra
 
 def term_sizes(system: System, values: Mapping[sp.Expr, Any], new: np.ndarray, old: np.ndarray) -> np.ndarray:
     """How large the terms of each equation are, by (step, equation). A residual is small or large beside this."""
-    point = np.column_stack([values[x] for x in (*system.unknowns, *system.past)])
+    point = np.column_stack([values[x] for x in system.variables])
     return (np.abs(np.concatenate([new, old], axis=2)) @ np.abs(point[..., None]))[..., 0]
 
 

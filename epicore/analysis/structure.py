@@ -124,7 +124,7 @@ def without_counters(bound: Bound, period: int = 1) -> Bound:
     values = _scattered(bound, max(period, 100))
     slopes = np.concatenate(linearised(system, values), axis=2)
     slopes = slopes[np.isfinite(slopes).all(axis=(1, 2))]
-    owner = np.array([name_of(x) for x in (*system.unknowns, *system.past)])[:, None] == np.array(system.states)
+    owner = np.array([name_of(x) for x in system.variables])[:, None] == np.array(system.states)
     switched = _inside_functions(system)
     reads = (np.abs(slopes) @ owner).any(axis=0) | switched
     # Adding a constant to a counter, at every lag, changes no equation.
@@ -148,7 +148,7 @@ def restricted(system: System, states: tuple[str, ...]) -> System:
     """The equations of some states, with the others at 0."""
     if states == system.states:
         return system
-    others = {x for x in (*system.unknowns, *system.past) if name_of(x) not in states}
+    others = {x for x in system.variables if name_of(x) not in states}
 
     def emptied(residual: sp.Expr, written: sp.Expr) -> sp.Expr:
         value = written.xreplace(dict.fromkeys(others, sp.S.Zero)) if written.has_xfree(others) else residual
@@ -202,7 +202,7 @@ def _conserved_at(bound: Bound, size: float) -> list[Total]:
     def drift(size: float) -> np.ndarray:
         values = _scattered(bound, 100)
         factor = size / sum(values[x] for x in states)
-        values |= {x: values[at(name_of(x))] * factor for x in (*bound.system.unknowns, *bound.system.past)}
+        values |= {x: values[at(name_of(x))] * factor for x in bound.system.variables}
         before = sum(values[x] for x in states)
         solved = _solve(bound.system, values) > 0
         return (np.sum([values[x] for x in bound.system.unknowns], axis=0) / before - 1)[solved]
@@ -217,7 +217,7 @@ def _conserved_at(bound: Bound, size: float) -> list[Total]:
 @lru_cache(maxsize=64)
 def _parts(system: System) -> list[sp.Expr]:
     """What a total may be made of: the states, and the earlier values of any term that recurs after a delay."""
-    variables, ends = {*system.unknowns, *system.past}, defaultdict(set)
+    variables, ends = set(system.variables), defaultdict(set)
     for residual in system.written_out.residuals if len(system.past) > len(system.states) else ():
         for term in terms_of(residual, variables).keys() - {sp.S.One}:
             newest = max(x.indices[0] - n for x in term.atoms(sp.Indexed) & variables)
@@ -228,7 +228,7 @@ def _parts(system: System) -> list[sp.Expr]:
 
 def _scattered(bound: Bound, count: int) -> Values:
     """Random states at the first steps. Half are all of a size, and half differ by orders of magnitude."""
-    rng, variables = np.random.default_rng(0), (*bound.system.unknowns, *bound.system.past)
+    rng, variables = np.random.default_rng(0), bound.system.variables
     powers = rng.uniform(-6, 10, count) - rng.choice([1, 4], count) * rng.random((len(variables), count))
     return bound.values(np.arange(count)) | dict(zip(variables, 10**powers, strict=True))
 
@@ -271,7 +271,7 @@ def _exact_weights(total: Total, system: System, values: Values, is_open: bool) 
 
     def solved(gap: sp.Expr, unknowns: list[sp.Dummy]) -> sp.Expr | None:
         gap = sp.expand_power_exp(gap.replace(expm1, lambda x: sp.exp(x) - 1))
-        for answer in sp.linsolve([*terms_of(gap, {*system.unknowns, *system.past}).values()], unknowns):
+        for answer in sp.linsolve([*terms_of(gap, set(system.variables)).values()], unknowns):
             answer = answer.xreplace(dict.fromkeys(unknowns, sp.S.Zero))
             return formula.xreplace(dict(zip(unknowns, map(sp.factor, answer), strict=True)))
         return None

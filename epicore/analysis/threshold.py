@@ -166,7 +166,7 @@ def _check_trace(bound: Bound, orbit: np.ndarray, infected: Collection[str]) -> 
     """At each step of the orbit, the equations themselves must treat a trace of infection as their slopes do."""
     system, steps = bound.system, np.arange(16 if len(orbit) < 16 else min(len(orbit), limits.PERIOD))
     rows, values = block(system, infected)[0], along(bound, orbit, steps)
-    variables = (*system.unknowns, *system.past)
+    variables = system.variables
     slopes = np.concatenate(linearised(system, values), axis=2)[:, rows]
     if not np.abs(slopes).max() < STEEP:
         return

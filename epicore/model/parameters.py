@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epicore.errors import InputError, unknown_name
+from epicore.errors import InputError, brief, unknown_name
 from epicore.model import limits
 from epicore.model.calculus import evaluate
 from epicore.model.expressions import last_index, n
@@ -110,13 +110,13 @@ def number(what: str, value: Any) -> float:
     except (TypeError, ValueError, OverflowError):
         result = math.nan
     if not math.isfinite(result):
-        raise InputError(f"{what} must be a finite number, not {_brief(value)}.")
+        raise InputError(f"{what} must be a finite number, not {brief(value)}.")
     return result
 
 
 def numbers(what: str, values: Any) -> np.ndarray:
     if isinstance(values, str | bytes | Mapping | set) or not hasattr(values, "__iter__"):
-        raise InputError(f"{what} must be a list of numbers, not {_brief(values)}.")
+        raise InputError(f"{what} must be a list of numbers, not {brief(values)}.")
     if isinstance(values, range):
         check_output(len(values), f"Shorten {what}.")
     try:
@@ -125,27 +125,22 @@ def numbers(what: str, values: Any) -> np.ndarray:
     except (TypeError, ValueError, OverflowError):
         result = np.empty(0)
     if result.ndim != 1 or not result.size or not np.isfinite(result).all():
-        raise InputError(f"{what} must be a flat list of one or more finite numbers, not {_brief(values)}.")
+        raise InputError(f"{what} must be a flat list of one or more finite numbers, not {brief(values)}.")
     return result
 
 
 def count(what: str, value: Any, least: int = 0, most: int = limits.STEPS) -> int:
     whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or value < least:
-        raise InputError(f"{what} must be a whole number, {least} or more, not {_brief(value)}.")
+        raise InputError(f"{what} must be a whole number, {least} or more, not {brief(value)}.")
     if value > most:
-        raise InputError(f"{what} is {_brief(value)}; the limit is {most:,}.")
+        raise InputError(f"{what} is {brief(value)}; the limit is {most:,}.")
     return int(value)
 
 
 def check_output(size: int, advice: str) -> None:
     if size > limits.OUTPUT:
         raise InputError(f"the result would hold {size:,} numbers; the limit is {limits.OUTPUT:,}. {advice}")
-
-
-def _brief(value: Any) -> str:
-    text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
 
 
 def named(kind: str, given: Any, known: Collection[str], complete: bool = True) -> dict[str, Any]:

@@ -39,6 +39,11 @@ class System:
         return tuple(at(state, 1) for state in self.states)
 
     @cached_property
+    def variables(self) -> tuple[sp.Expr, ...]:
+        """The new states and then the past ones: the order of the columns of the residuals' slopes."""
+        return (*self.unknowns, *self.past)
+
+    @cached_property
     def blocks(self) -> tuple[Block, ...]:
         """The smallest groups of equations, each needing only those before it."""
         position = {unknown: i for i, unknown in enumerate(self.unknowns)}

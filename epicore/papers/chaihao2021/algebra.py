@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 
 import epicore as ec
+from epicore.model.expressions import at
 from epicore.model.model import Model
 from epicore.papers.chaihao2021 import formulas as thesis
 from epicore.papers.chaihao2021.formulas import SYMBOLS, G, I, R, S
@@ -30,9 +31,8 @@ A, B, S0, N0, PI1 = sp.symbols("A B S^0 N_0 Pi_1")
 _BY_S0 = {SYMBOLS["Lambda"]: SYMBOLS["mu1"] * S0}
 _A_AND_B = {A: thesis.A(SYMBOLS), B: thesis.R0(SYMBOLS)}
 
-_n = sp.Symbol("n")
-_NOW = {sp.IndexedBase(state.name)[_n]: state for state in (S, I, R)}
-_NEXT = [sp.IndexedBase(state.name)[_n + 1] for state in (S, I, R)]
+_NOW = {at(state.name): state for state in (S, I, R)}
+_NEXT = [at(state.name, 1) for state in (S, I, R)]
 
 
 def plain(expression: Any) -> Any:

@@ -32,12 +32,8 @@ def claims(overrides: Overrides) -> Iterator[Claim]:
 
 def _theorems() -> Iterator[Claim]:
     for theorem in THEOREMS:
-        claim = theorem.claim()
-        if theorem.id == "theorem-2.5-i":
-            # What happens to a statement that the authors did not print is a remark, and no verdict on them.
-            relaxed = replace(theorem, repair=VANISHING).repaired().claim()
-            claim = replace(claim, note=f"{claim.note} {VANISHING.change}: {relaxed.computed}.")
-        yield claim
+        # What happens to a statement that the authors did not print is a remark, and no verdict on them.
+        yield (replace(theorem, repair=VANISHING) if theorem.id == "theorem-2.5-i" else theorem).claim()
     yield unchecked(
         "theorem-3.6-i-iv",
         "Theorem 3.6(i), (iii), (iv)",

@@ -7,13 +7,14 @@ import numpy as np
 import sympy as sp
 
 import epicore as ec
+from epicore.model.expressions import at
 from epicore.model.model import Model
 from epicore.papers.wang2014.formulas import Formulas, State, total
 
 S, I, R, x, y = sp.symbols("S I R x y")
-_n, _z = sp.symbols("n z")
-NOW = {state: sp.IndexedBase(state)[_n] for state in "SIR"}
-NEXT = {state: sp.IndexedBase(state)[_n + 1] for state in "SIR"}
+_z = sp.Symbol("z")
+NOW = {state: at(state) for state in "SIR"}
+NEXT = {state: at(state, 1) for state in "SIR"}
 
 
 def field(model: Model, end: Sequence[sp.Expr] = (S, I, R)) -> dict[str, sp.Expr]:

@@ -17,7 +17,7 @@ from epicore.publish.live.step import step_function
 def linearisation(whole: System, varying: Collection[str], infected: Collection[str]) -> str:
     """The object that threshold.js calls `linear`. Variables are counted with the new states first, then the past."""
     system = whole.needed_by(infected)
-    variables = (*system.unknowns, *system.past)
+    variables = system.variables
     rows = slopes(system)
     about = {
         "states": system.states,

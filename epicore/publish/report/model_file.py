@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from epicore.analysis.structure import Structure, structure
-from epicore.errors import InputError, SolverError, unknown_name
+from epicore.errors import InputError, SolverError, brief, unknown_name
 from epicore.model import limits
 from epicore.model.expressions import Builder
 from epicore.model.flows import Flows
@@ -126,10 +126,10 @@ def _refuse_misplaced(document: Mapping[str, Any]) -> None:
     """TOML gives a key to the last table above it, which surprises whoever adds a line at the end."""
     if "h" in document:
         raise InputError("the step size `h` is a parameter. Move it under [parameters].")
-    text = f"{_brief(document.get('equations'), limits.TEXT)} {_brief(document.get('flows'), limits.TEXT)}"
+    text = f"{brief(document.get('equations'), limits.TEXT)} {brief(document.get('flows'), limits.TEXT)}"
     for table in ("parameters", "initial", "bifurcation", "printed"):
         for key in document[table] if isinstance(document.get(table), dict) else ():
-            if key in KEYS and key not in text and key not in _brief(document.get("phi")):
+            if key in KEYS and key not in text and key not in brief(document.get("phi")):
                 raise InputError(f"`{key}` stands under [{table}]. Move it to the top, above the first [table].")
 
 
@@ -163,23 +163,15 @@ def _model(top: Mapping[str, Any], scheme: str, phi: str, source: str) -> tuple[
     return written, None
 
 
-def _brief(value: Any, most: int = 60) -> str:
-    try:
-        text = repr(value)
-    except (ValueError, RecursionError):
-        return "something so large"
-    return text if len(text) <= most else text[: most - 3] + "..."
-
-
 def _text(what: str, value: Any) -> str:
     if not isinstance(value, str):
-        raise InputError(f"`{what}` must be text in quotes, not {_brief(value)}.")
+        raise InputError(f"`{what}` must be text in quotes, not {brief(value)}.")
     return value
 
 
 def _table(place: str, kind: str, value: Any, known: Collection[str]) -> dict[str, Any]:
     if not isinstance(value, dict):
-        raise InputError(f"{place} must be a table of `name = value`, not {_brief(value)}.")
+        raise InputError(f"{place} must be a table of `name = value`, not {brief(value)}.")
     table = {}
     for key, entry in value.items():
         name = normalise(key[:200]).strip()
@@ -213,7 +205,7 @@ def _number(what: str, value: Any) -> float:
     if not math.isfinite(result):
         names = isinstance(value, str) and re.search(r"[^\W\d]", value) and re.search(r"[-+*/^(]", value)
         advice = " A formula with names in it belongs in the model text, as a definition." if names else ""
-        raise InputError(f'{what} must be a finite number, such as 0.5, 1e-3 or "1/7", not {_brief(value)}.{advice}')
+        raise InputError(f'{what} must be a finite number, such as 0.5, 1e-3 or "1/7", not {brief(value)}.{advice}')
     return result
 
 
@@ -268,7 +260,7 @@ def _printed(value: Any, states: Collection[str]) -> dict[str, Any]:
 
 
 def _digits(place: str, value: Any) -> str:
-    text = normalise(value if isinstance(value, str) else _brief(value)).strip()
+    text = normalise(value if isinstance(value, str) else brief(value)).strip()
     text = re.sub(r" ?\* ?10\^\(?([-+]?\d+)\)?$", r"e\1", text[:61])
     with _within(place):
         if len(text) > 40:

@@ -65,9 +65,12 @@ class Report:
     def _found(self, sentence: str) -> None:
         self.findings[self._heading] = sentence
 
+    def _also(self, sentence: str) -> None:
+        self._found(f"{self.findings.get(self._heading, '')} {sentence}".lstrip())
+
     def _incomplete(self, reasons: Sequence[str]) -> None:
         if reasons:
-            self._found(f"{self.findings.get(self._heading, '')} **Incomplete.**".strip())
+            self._also("**Incomplete.**")
             prose.notice("Incomplete", " ".join(reasons))
 
     def summary(self) -> None:
@@ -137,7 +140,7 @@ class Report:
             where = "state" if len(threshold.orbit) == 1 else "orbit"
             say(f"Both are taken on the disease-free {where}, {', '.join(parts)}.")
         if len(threshold.orbit) > period:
-            self._found(f"{self.findings[self._heading]} This is an estimate.")
+            self._also("This is an estimate.")
             say(f"The hosts never repeat, so both are estimates from a run of {len(threshold.orbit):,} steps.")
 
     def formula(self, threshold: Any) -> None:
@@ -167,7 +170,7 @@ class Report:
         if all(point.evidence == "exact" for point in found):
             say("These are all the non-negative equilibria: they come from exact elimination.")
         else:
-            self._found(f"{self.findings[self._heading]} The search can miss one.")
+            self._also("The search can miss one.")
             say("A numerical search found these non-negative equilibria. A search can miss one.")
         if levels := [prose.level(total) for total in self.file.structure.totals]:
             say(f"Every run keeps {' and '.join(levels)}. Equilibria and their stability are taken within that.")
@@ -184,7 +187,7 @@ class Report:
                 f"**The model is {'bistable' if count == 2 else 'multistable'}**: the outcome depends on the start."
             )
         if remark:
-            self._found(f"{self.findings[self._heading]} {remark}")
+            self._also(remark)
             say(remark)
         self._incomplete([f"Only the first {_MOST_EQUILIBRIA} are listed."] * (len(found) > _MOST_EQUILIBRIA))
 
@@ -278,7 +281,7 @@ class Report:
         say(f"{held}{levels}.{''.join(tied)}")
         if missing := list(values.index[values.isna()]):
             if set(missing) - self.file.delays:
-                self._found(f"{self.findings[self._heading]} **Incomplete.**")
+                self._also("**Incomplete.**")
             say(
                 f"There is none for {prose.listed(missing)}. A delay is a whole number, and a small change in another"
                 " parameter may break the period, or meet a kink in $R_0$."
