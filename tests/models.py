@@ -1,9 +1,11 @@
 """Models that many tests use, with plain-Python statements of them."""
 
 import os
+import pickle
 import subprocess
 import sys
 import textwrap
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -81,6 +83,18 @@ def implicit_step(v, S, I, R, incidence=lambda S, I: S * I):
 
 def at(state, offset=0):
     return sp.IndexedBase(state)[sp.Symbol("n") + offset]
+
+
+class Weighing(ThreadPoolExecutor):
+    """Notes the bytes of each task in `sizes`."""
+
+    def __init__(self, workers):
+        super().__init__(workers)
+        self.sizes = []
+
+    def submit(self, *task):
+        self.sizes.append(len(pickle.dumps(task)))
+        return super().submit(*task)
 
 
 def python(code, **environment):

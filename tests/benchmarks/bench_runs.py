@@ -1,9 +1,7 @@
 """One long run, implicit sweeps, the size of tasks, the first call, the analyses, and how the cost of a run grows."""
 
-import pickle
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
@@ -12,7 +10,7 @@ from scipy.optimize import root
 import epicore as ec
 from epicore import papers
 from tests.benchmarks.timing import race
-from tests.models import DELAYED, DELAYED_PARAMS, LOGISTIC, SIRS_PARAMS, START, printed, python, sirs
+from tests.models import DELAYED, DELAYED_PARAMS, LOGISTIC, SIRS_PARAMS, START, Weighing, printed, python, sirs
 
 
 @numba.njit(error_model="numpy")
@@ -93,15 +91,11 @@ def implicit_against_explicit(steps=1000):
 
 
 def tasks():
-    class Weighing(ThreadPoolExecutor):
-        def submit(self, *task):
-            sizes.append(len(pickle.dumps(task)))
-            return super().submit(*task)
-
     for shape in [(10**6, 1), (10**7, 1), (1000, 1000)]:
-        sizes, over = [], {"r": np.linspace(1, 4, shape[0]), "x": np.linspace(0.1, 0.9, shape[1])}
+        over = {"r": np.linspace(1, 4, shape[0]), "x": np.linspace(0.1, 0.9, shape[1])}
         with Weighing(2) as pool:
             ec.sweep(LOGISTIC, {}, {}, 10, over, executor=pool, progress=False)
+        sizes = pool.sizes
         print(
             f"a grid of {shape[0]:,} by {shape[1]:,}: {len(sizes)} tasks of at most {max(sizes):,} bytes,",
             f"{sum(sizes) / np.prod(shape):.2f} bytes for each point",

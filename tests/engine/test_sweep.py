@@ -1,5 +1,4 @@
 import os
-import pickle
 import signal
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -20,6 +19,7 @@ from tests.models import (
     LOGISTIC,
     SIRS_PARAMS,
     START,
+    Weighing,
     implicit_step,
     printed,
     python,
@@ -61,18 +61,12 @@ def test_threads_and_executors_change_nothing():
 
 @pytest.mark.parametrize("shape", [(100_000,), (3, 30_011), (30_011, 3), (7, 1, 131, 5)])
 def test_a_task_carries_only_its_own_points(shape):
-    sizes = []
-
-    class Weighing(ThreadPoolExecutor):
-        def submit(self, *task):
-            sizes.append(len(pickle.dumps(task)))
-            return super().submit(*task)
-
     model = ec.Model("x[n+1] = a + 1e6*b + 1e9*c + 1e12*d")
     over = {name: np.arange(size) for name, size in zip("abcd", shape, strict=False)}
     with Weighing(2) as pool:
         result = ec.sweep(model, dict.fromkeys("abcd", 0), {"x": 0}, 1, over, threads=16, executor=pool)
     assert (result["x"].values == np.tensordot([1, 1e6, 1e9, 1e12][: len(shape)], np.indices(shape), 1)).all()
+    sizes = pool.sizes
     assert len(sizes) > 30 and max(sizes) < 4000 + 10 * result["x"].size / len(sizes)
 
 

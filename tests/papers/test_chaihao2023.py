@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
@@ -13,6 +11,7 @@ from epicore.papers import chaihao2023 as paper
 from epicore.papers.chaihao2023 import algebra, continuous
 from epicore.papers.chaihao2023.cases import MODELS
 from epicore.papers.chaihao2023.model import COEFFICIENTS, peak_transmission
+from tests.models import printed, python
 
 EXAMPLES = paper.EXAMPLES
 
@@ -273,4 +272,4 @@ paper.EXAMPLES, paper.MODEL, paper.extinction_threshold, paper.permanence_thresh
 assert not {f"{paper.__name__}.{name}" for name in ("algebra", "continuous", "claims")} & set(sys.modules)
 paper.algebra.LEMMA_2, paper.continuous.PARENT, paper.PRINTED, paper.PRINTED_LIMIT
 """
-    subprocess.run([sys.executable, "-c", program], check=True)
+    printed(python(program))

@@ -1,6 +1,4 @@
 import math
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +11,7 @@ import epicore as ec
 from epicore.papers.mateus2018 import PAPER, algebra, measles, model, schemes
 from epicore.papers.mateus2018.instances import Discrete
 from epicore.papers.mateus2018.thresholds import Thresholds, disease_free
+from tests.models import printed, python
 
 RATES = ("Lambda", "mu", "p", "eta", "alpha", "gamma")
 Lambda, mu, p, eta, alpha, gamma, beta, sigma, h, k, q, n = sp.symbols([*RATES, "beta", "sigma", "h", "k", "q", "n"])
@@ -296,4 +295,4 @@ def test_every_setting_reaches_an_example():
 def test_importing_the_paper_is_light():
     heavy = {"numba", "matplotlib", "scipy.integrate", "epicore.analysis.fit", "epicore.papers.mateus2018.claims"}
     code = f"import sys, epicore.papers.mateus2018; sys.exit(sorted({heavy} & set(sys.modules)) or None)"
-    subprocess.run([sys.executable, "-c", code], check=True)
+    printed(python(code))
